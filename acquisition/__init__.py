@@ -1,0 +1,1 @@
+"""Where samples and triggers come from: LSL, files and the simulator."""

@@ -1,0 +1,1 @@
+"""Offline learning: epochs in, a validated calibration out; and the offline studies."""

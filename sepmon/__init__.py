@@ -1,0 +1,1 @@
+"""Real-time single-trial monitoring of somatosensory evoked potentials."""

@@ -1,0 +1,5 @@
+"""`python -m sepmon`."""
+
+from sepmon.cli import main
+
+main()

@@ -1,0 +1,39 @@
+"""The `sepmon` command line."""
+
+import importlib
+import os
+import pkgutil
+import sys
+
+import typer
+
+from dsp.errors import SepmonError
+from sepmon import commands
+
+
+def build_app() -> typer.Typer:
+    """Gather every module of `sepmon.commands` into one application."""
+    app = typer.Typer(
+        help="Monitor somatosensory evoked potentials trial by trial. "
+        "Research software, not a certified medical device.",
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+    )
+    for module in pkgutil.iter_modules(commands.__path__):
+        if not module.name.startswith("_"):
+            loaded = importlib.import_module(f"{commands.__name__}.{module.name}")
+            app.command(module.name)(getattr(loaded, module.name))
+    return app
+
+
+def main() -> None:
+    """Run the command line. Bad input ends with a message and status 1, never a traceback."""
+    # The matrices are small: BLAS threads would only take the cores from ingest and the server.
+    for variable in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS"):
+        os.environ.setdefault(variable, "1")
+    try:
+        build_app()(prog_name="sepmon")
+    except (SepmonError, OSError) as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(1)

@@ -1,0 +1,1 @@
+"""The monitor, its alarms, the case record, the API and the dashboard."""
