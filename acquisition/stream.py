@@ -23,7 +23,7 @@ class Montage:
 
 @dataclass(frozen=True)
 class Trigger:
-    """A stimulus or other marker. `position` is in samples from the first, and may be fractional."""
+    """A stimulus or other marker. `position` is in samples from the first, maybe fractional."""
 
     position: float
     label: str

@@ -2,4 +2,4 @@
 
 
 class SepmonError(ValueError):
-    """Input that sepmon cannot use. The message names the cause and, where there is one, the fix."""
+    """Input that sepmon cannot use. The message names the cause and the fix."""
