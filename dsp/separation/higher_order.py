@@ -9,6 +9,7 @@ from dsp.separation.joint_diagonal import Rotation, joint_diagonalise, strongest
 from dsp.separation.second_order import negligible_angle
 
 _MOST_SOURCES_FOR_ALL_CUMULANTS = 40
+_SWEEPS_IN_EACH_BASIS = 10
 _SAMPLES_AT_ONCE = 4096
 
 
@@ -50,19 +51,24 @@ def jade(whitened: Floats, *, max_iterations: int) -> Rotation:
     """Jointly diagonalise the fourth-order cumulants (Cardoso and Souloumiac 1993).
 
     Their cost grows with the fourth power of the sources' number. Above 40 sources only the slices
-    cum(., ., k, k) are used, in the basis that diagonalises their sum.
+    cum(., ., k, k) are used, worked out again in each new basis (Cardoso's SHIBBS).
     """
     size, samples = whitened.shape
+    tolerance = negligible_angle(samples)
     if size <= _MOST_SOURCES_FOR_ALL_CUMULANTS:
-        start = np.eye(size)
         matrices = strongest_eigenmatrices(_cumulant_matrices(whitened), size)
-    else:
-        start = np.linalg.eigh((whitened * (whitened**2).sum(axis=0)) @ whitened.T)[1].T
-        matrices = _parallel_cumulant_slices(start @ whitened)
-    found = joint_diagonalise(
-        matrices, tolerance=negligible_angle(samples), max_sweeps=max_iterations
-    )
-    return found._replace(matrix=found.matrix @ start)
+        return joint_diagonalise(matrices, tolerance=tolerance, max_sweeps=max_iterations)
+    rotation, sweeps = np.eye(size), 0
+    while sweeps < max_iterations:
+        found = joint_diagonalise(
+            _parallel_cumulant_slices(rotation @ whitened),
+            tolerance=tolerance,
+            max_sweeps=min(_SWEEPS_IN_EACH_BASIS, max_iterations - sweeps),
+        )
+        rotation, sweeps = found.matrix @ rotation, sweeps + found.iterations
+        if found.converged and found.iterations == 1:
+            return Rotation(rotation, True, sweeps)
+    return Rotation(rotation, False, sweeps)
 
 
 def _cumulant_matrices(whitened: Floats) -> Floats:

@@ -117,7 +117,7 @@ def _whiten(centred: Floats, method: str, sources: int | None) -> tuple[Floats, 
     """Return W_p and the patterns that undo it."""
     variances, directions = principal_axes(lagged_covariances(centred, [0])[0])
     rank = len(variances)
-    if rank == 0:
+    if rank == 0 or not np.ptp(centred, axis=(0, 2)).any():
         raise SepmonError("Every channel is flat: nothing to separate. Check the input.")
     if sources is not None and not 1 <= sources <= rank:
         raise SepmonError(f"sources must be from 1 to the data's rank, {rank}, not {sources}.")

@@ -48,7 +48,8 @@ def laplace_evidence(variances: Floats, sources: int, samples: float) -> float:
     i, j = np.triu_indices(sources, 1, size)
     curvature = samples * (variances[i] - variances[j]) * (1 / modelled[j] - 1 / modelled[i])
     # Tied eigenvalues have no curvature, and the approximation would reward them without limit.
-    log_volume = -np.log(np.maximum(curvature, 1.0)).sum() / 2
+    # A posterior is no wider than its prior, whose curvature on the sphere is the dimension.
+    log_volume = -np.log(np.maximum(curvature, size)).sum() / 2
     constants = (len(i) + sources) / 2 * math.log(2 * math.pi) - sources / 2 * math.log(samples)
     return float(prior + likelihood + log_volume + constants)
 
