@@ -9,7 +9,7 @@ from dsp.arrays import Complexes, Floats, kernel
 
 # One-sided densities in µV²/Hz, at Cz-Fz and at each filter's peak. Together they give a tibial
 # response the single-trial SNR and d' that it has in real awake recordings (docs/simulator.md).
-_SLOW, _ALPHA, _FAST, _MUSCLE, _ELECTRODE = 20.0, 1.5, 0.072, 0.008, 0.0085
+_SLOW, _ALPHA, _FAST, _MUSCLE, _ELECTRODE = 20.0, 1.5, 0.063, 0.008, 0.0122
 _SOURCE_SPREAD, _COMMON_SPREAD = 0.25, 0.1
 _ENVELOPE_S = 8.0
 
