@@ -18,15 +18,15 @@ class Section(BaseModel):
 class SweepSettings(Section):
     """`[stream.sweeps]`: what a file of cut sweeps does not say itself."""
 
-    sampling_rate_hz: float | None = Field(None, gt=0)
+    sampling_rate_hz: float | None = Field(default=None, gt=0)
     """The sweeps' sampling rate."""
-    first_sample_ms: float | None = Field(None, ge=-10_000, le=20)
+    first_sample_ms: float | None = Field(default=None, ge=-10_000, le=20)
     """The time of each sweep's first sample from its stimulus, such as -20 or 0."""
     trials_in: Literal["rows", "columns"] | None = None
     """Whether a sweep is a row or a column. Of three axes, "rows" is the first."""
     variable: str | None = None
     """The variable that holds the sweeps, in a .mat or .npz file with several."""
-    interval_s: float | None = Field(None, gt=0, le=3600)
+    interval_s: float | None = Field(default=None, gt=0, le=3600)
     """The time from one sweep to the next. By default, that of 4.7 stimuli a second."""
     averaged: bool = False
     """Each sweep is an average of many stimuli."""
@@ -35,15 +35,15 @@ class SweepSettings(Section):
 class StreamSettings(Section):
     """`[stream]`: where samples and triggers come from."""
 
-    name: str | None = Field(None, min_length=1)
+    name: str | None = Field(default=None, min_length=1)
     """The LSL stream's name. Not needed for a recording."""
-    trigger_channel: str | None = Field(None, min_length=1)
+    trigger_channel: str | None = Field(default=None, min_length=1)
     """The channel that carries trigger codes. By default, one that is named or typed as such."""
-    marker_stream: str | None = Field(None, min_length=1)
+    marker_stream: str | None = Field(default=None, min_length=1)
     """The LSL stream that carries markers. By default, one named after the stream."""
     unit: str | None = None
     """Overrides the unit that the stream or file states: "V", "mV", "uV" or "nV"."""
-    channels: tuple[str, ...] | None = Field(None, min_length=1)
+    channels: tuple[str, ...] | None = Field(default=None, min_length=1)
     """The channels to read. By default, all but trigger, status, counter and sensor channels."""
     sweeps: SweepSettings = SweepSettings()
 

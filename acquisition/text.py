@@ -61,8 +61,8 @@ def read_text(path: Path, what: str, max_megabytes: int) -> str:
 
 def fold(text: str) -> str:
     """Return the form in which names are compared: no spaces, one letter case."""
-    plain = unicodedata.normalize("NFKC", text.replace("´", "'"))
-    return "".join(plain.split()).casefold().replace("′", "'").replace("’", "'")
+    plain = unicodedata.normalize("NFKC", text.replace("\u00b4", "'"))
+    return "".join(plain.split()).casefold().replace("′", "'").replace("\u2019", "'")
 
 
 def number(text: str) -> float:

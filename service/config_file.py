@@ -15,7 +15,9 @@ from dsp.errors import SepmonError
 from service.settings import Settings
 
 _DECIMAL_COMMA = re.compile(r"^([ \t]*[\w.]+[ \t]*=[ \t]*-?\d+),(\d+)(?=[ \t]*(#|$))", re.MULTILINE)
-_CURLY_QUOTES = re.compile(r'"[^"\n]*"|[“”„]([^“”"\n]*)[“”"]|[‘’]([^‘’\n]*)[‘’]')
+_CURLY_QUOTES = re.compile(
+    r'"[^"\n]*"|[“”„]([^“”"\n]*)[“”"]|[\u2018\u2019]([^\u2018\u2019\n]*)[\u2018\u2019]'
+)
 _MOST_PROBLEMS = 8
 
 
