@@ -44,6 +44,7 @@ class Player:
         self.name = name
         self.marker_stream = f"{name}-markers" if markers == "stream" else None
         self.trigger_channel = TRIGGER_CHANNEL if markers == "channel" else None
+        """Either name may be changed before the player is entered."""
         self.codes: dict[str, int] = {}
         """The code sent for each label, on a trigger channel."""
         self.first_stamp = math.nan

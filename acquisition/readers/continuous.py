@@ -41,6 +41,7 @@ class ContinuousRecording:
             key=lambda marker: marker.position,
         )
         self.layout = self._plan(stream)
+        self.read_as_volts = False
         if not source.sample_count:
             raise SepmonError("It holds no samples.")
         if source.is_eeg:
@@ -114,7 +115,7 @@ class ContinuousRecording:
             return
         size = statistics.median(sizes)
         if looks_like_volts(size) and not stream.unit:
-            self.layout = self.layout.as_volts()
+            self.layout, self.read_as_volts = self.layout.as_volts(), True
             log.warning("%s: %s", self._name, READ_AS_VOLTS)
         elif stream.unit and size > 1:
             log.warning("%s: %s", self._name, scale_problem(size))

@@ -1,0 +1,45 @@
+"""`sepmon check`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+_FILE_ENDINGS = ".vhdr .edf .bdf .fif .gz .set .xdf .txt .csv .tsv .npy .npz .mat"
+
+
+def check(
+    source: Annotated[
+        str | None,
+        typer.Argument(help="A recording, or an LSL stream's name; by default the configured one."),
+    ] = None,
+    config: Annotated[Path | None, typer.Option(help="A configuration to check it with.")] = None,
+    seconds: Annotated[
+        float | None,
+        typer.Option(min=1, max=600, help="How much to look at: 10 s of a stream, 60 s of a file."),
+    ] = None,
+) -> None:
+    """Check a stream or a file before a case, and suggest its configuration."""
+    from dataclasses import replace
+
+    from acquisition.inspection import inspect_recording, probe_stream
+    from acquisition.inspection_report import describe
+    from acquisition.readers import open_recording
+    from acquisition.triggers import matches
+    from service.config_file import load_settings, parse_settings
+
+    settings = load_settings(config) if config else parse_settings({})
+    stream = settings.stream
+    if source and (Path(source).is_file() or Path(source).suffix.lower() in _FILE_ENDINGS.split()):
+        seen = inspect_recording(open_recording(source, stream), stream, seconds or 60.0)
+    else:
+        stream = stream.model_copy(update={"name": source or stream.name})
+        seen = probe_stream(stream, seconds or 10.0)
+    mismatches = [
+        f"The trigger {site.trigger!r} of site {site.name!r} was not seen."
+        for site in settings.site
+        if not seen.sweeps and not any(matches(site.trigger, each.label) for each in seen.triggers)
+    ]
+    if config and seen.mains_hz not in (None, settings.mains_hz):
+        mismatches.append(f"Mains is at {seen.mains_hz} Hz. Set mains_hz = {seen.mains_hz}.")
+    print(describe(replace(seen, notices=(*seen.notices, *mismatches))), end="")
