@@ -111,7 +111,7 @@ def _check(
     faults = np.zeros(channels, dtype=np.int64)
     noise, quiet, swing = np.zeros(channels), np.zeros(channels), np.zeros(channels)
     rise, fall = np.ones(channels), np.ones(channels)
-    # A quiet stretch, with no response in it: a response that vanishes must not look like a dead lead.
+    # A stretch with no response in it: one that vanishes must not look like a dead lead.
     quiet_ms = (first_ms, -4) if first_ms < -20 else (last_ms - 25, last_ms)
     missing = 0
     for channel in range(channels):

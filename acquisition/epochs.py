@@ -1,4 +1,4 @@
-"""From blocks of samples to trials on the 1 kHz grid, with artefacts bridged and mains cancelled."""
+"""From blocks of samples to trials on the 1 kHz grid: artefacts bridged, mains cancelled."""
 
 import bisect
 import heapq

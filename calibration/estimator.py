@@ -33,7 +33,7 @@ class WaveformEstimator:
         self.leave_out(())
 
     def leave_out(self, channels: tuple[int, ...]) -> None:
-        """Go on without these channels, with the least noisy filter that keeps the response's size."""
+        """Go on without these channels, by the quietest filter that keeps the response's size."""
         model = self._model
         self._working = [row for row in range(len(model.spatial)) if row not in channels]
         self._spatial = model.spatial

@@ -35,7 +35,7 @@ def calibrate_site(
     """
     if len(trials) < FEWEST_TRIALS:
         raise SepmonError(
-            f"Site {site.name!r} has {len(trials)} good trials; at least {FEWEST_TRIALS} are needed."
+            f"Site {site.name!r} has {len(trials)} good trials, but needs {FEWEST_TRIALS}."
         )
     peaks = peaks_of(site)
     if not trials.averaged and 1000 * trials.interval_s < peaks[1].window_ms[1] * 0.9:
@@ -109,7 +109,7 @@ def _warnings(
             'is marked on the wrong wave, set polarity = "normal".'
         )
     if not waveform.components.converged:
-        yield f"{waveform.components.method} did not converge, so its components may still be mixed."
+        yield f"{waveform.components.method} did not converge, so its sources may be mixed."
     first, second = choice.latencies_ms
     for neighbour in trials.neighbours_ms:
         if first - trials.bridge_ms - 8 < neighbour < second + 5:

@@ -44,7 +44,7 @@ def folds(count: int, most: int) -> list[tuple[Ints, Ints]]:
 
 
 def mixtures_of(filtered: Floats) -> Floats:
-    """Uncorrelated, unit-variance mixtures of the channels: the strongest, and no redundant ones."""
+    """Uncorrelated, unit-variance mixtures of the channels: the strongest, none redundant."""
     variances, axes = np.linalg.eigh(np.tensordot(filtered, filtered, ([0, 2], [0, 2])))
     keep = np.flatnonzero(variances > 1e-5 * variances[-1])[::-1][:MOST_MIXTURES]
     return np.asarray((axes[:, keep] / np.sqrt(variances[keep] / filtered[:, 0].size)).T)

@@ -94,7 +94,7 @@ class SiteCalibration:
         return dict(zip(self.feature_names, map(minimum_trials, values.T), strict=True))
 
     def with_peaks(self, latencies_ms: Mapping[str, float]) -> "SiteCalibration":
-        """The same calibration, with some peaks moved. The alarms' filter does not depend on them."""
+        """The same calibration with some peaks moved. The alarms do not depend on them."""
         moved = dict(zip((peak.name for peak in self.peaks), self.latencies_ms, strict=True))
         if unknown := set(latencies_ms) - set(moved):
             raise SepmonError(

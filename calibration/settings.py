@@ -65,6 +65,6 @@ class CalibrationSettings(Section):
     """Lags in ms for sobi, amuse, esprit and tdd, in place of each method's own."""
     mask: Literal["energy", "range", "none"] = "energy"
     """W_f keeps `mask_level` of the response's energy, or cuts at that share of its power range."""
-    mask_level: float = Field(0.9, gt=0, lt=1)
+    mask_level: float = Field(default=0.9, gt=0, lt=1)
     per_trial_sobi: bool = False
     """Separate each single trial with SOBI, in place of the trained W_p and W_i."""

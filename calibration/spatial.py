@@ -57,7 +57,7 @@ class Decomposer:
         if method == "xdawn":
             self._whitening, self._converged = mixtures_of(filtered), True
             self._rotation = np.eye(len(self._whitening))
-            self._mixing = np.linalg.pinv(self._whitening)
+            self._mixing: Floats = np.asarray(np.linalg.pinv(self._whitening), dtype=np.float64)
         else:
             takes_lags = method in ("sobi", "amuse", "esprit", "tdd")
             found = separate(

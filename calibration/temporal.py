@@ -24,7 +24,7 @@ class TemporalStages:
         return state_space(self.evoked, self.background, WAVEFORM_LENGTH)
 
     def run(self, signals: Floats) -> tuple[Floats, Floats]:
-        """Take high-passed (trials, trial ms) to waveforms: after the mask, and after both stages."""
+        """Take high-passed (trials, trial ms) to waveforms after the mask and after both."""
         masked = apply_mask(signals, self.mask)[:, PRE_MS:]
         return masked, smooth(self.state_space, masked)
 

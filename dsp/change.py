@@ -27,7 +27,7 @@ _LATENCY_DRIFT = 0.01**2 / 60
 _OUTLIER = 3e-4
 """No trial's likelihood counts as less than this share of its best: one trial proves nothing."""
 _MOST_INFORMATION = 100.0
-"""However clean a trial is, the template fits it only so well."""
+"""However clean a trial is, the template fits only so well. This limits what it says of latency."""
 _SIZE_STEP = float(AMPLITUDES[1])
 _LATENCY_STEP = float(LATENCY_RATIOS[1] - LATENCY_RATIOS[0])
 
@@ -171,13 +171,14 @@ def _weigh(posterior: Floats, ratios: Floats, variances: Floats, variability: fl
     rows, columns = posterior.shape
     widen = max(1.0, 1 / (_MOST_INFORMATION * variances[ON_TIME]))
     own = variability * AMPLITUDES**2
-    normaliser = 0.5 * np.log(1 + own / (widen * variances[ON_TIME]))
+    normaliser = 0.5 * np.log(1 + own / max(variances[ON_TIME], _SIZE_STEP**2))
     logs, best = np.empty((rows, columns)), -np.inf
     for row in range(rows):
-        ratio, variance = ratios[row], widen * variances[row]
+        ratio, variance = ratios[row], max(variances[row], _SIZE_STEP**2)
+        fit = ratio**2 / (widen * variances[row])
         for column in range(columns):
             misfit = (ratio - AMPLITUDES[column]) ** 2 / (variance + own[column])
-            logs[row, column] = 0.5 * (ratio**2 / variance - misfit) - normaliser[column]
+            logs[row, column] = 0.5 * (fit - misfit) - normaliser[column]
     for row in range(rows):
         for column in range(columns):
             best = max(best, logs[row, column])
@@ -247,14 +248,14 @@ def _interval(masses: Floats, grid: Floats) -> tuple[float, float]:
     return low, high
 
 
-def trials_since_change(values: Floats, variances: Floats, from_baseline: bool) -> int | None:
+def trials_since_change(values: Floats, variances: Floats, earlier: float | None) -> int | None:
     """How many of the last `values` come after their likeliest step down; None for no clear step.
 
-    With `from_baseline`, what came before the first value is known to have been 1.
+    `earlier` is the level before the first value, if that is known.
     """
     weights = 1 / np.maximum(variances, 1 / _MOST_INFORMATION)
-    if from_baseline:
-        values, weights = np.r_[1.0, values], np.r_[5 * weights.mean(), weights]
+    if earlier is not None:
+        values, weights = np.r_[earlier, values], np.r_[5 * weights.mean(), weights]
     after, sums = np.cumsum(weights[::-1]), np.cumsum((weights * values)[::-1])
     after, before = after[:-1], after[-1] - after[:-1]
     step = (sums[-1] - sums[:-1]) / before - sums[:-1] / after

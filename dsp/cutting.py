@@ -36,7 +36,7 @@ class Cutter:
         return _cut(ring, position, first_ms, length, self._per_ms, bridges, self._taps)
 
     def stuck(self, ring: Floats32, position: float, first_ms: int, length: int) -> Floats:
-        """Rows: the longest run of one value (ms), the ms spent at an extreme, the largest value."""
+        """Rows: the longest run of one value (ms), the ms at an extreme, the largest value."""
         return _stuck(ring, position + first_ms * self._per_ms, length, self._per_ms)
 
 

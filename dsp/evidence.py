@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dsp.arrays import Floats, Floats32, Ints, kernel
-from dsp.grid import LENGTH, PRE_MS, between
+from dsp.grid import LENGTH, PRE_MS, TIMES_MS, between
 from dsp.whitening import Whitener, noise_moments
 
 LATENCY_RATIOS = np.linspace(0.9, 1.3, 33)
@@ -71,6 +71,7 @@ class EvidenceEstimator:
         self._templates = _late_templates(model.template @ keep.T, model.start_ms, model.peak_ms)
         self._moments = keep @ model.moments @ keep.T
         self._locked = keep @ model.locked
+        self._average = np.ascontiguousarray((self._locked * (model.start_ms <= TIMES_MS)).T)
         self._valid = between(*model.span_ms)
         self._start = model.start_ms + PRE_MS
         room = self._valid.stop - len(model.template)
@@ -93,7 +94,7 @@ class EvidenceEstimator:
 
     @property
     def refit_due(self) -> bool:
-        """Call `refit` between trials when this is set, or soon a trial will have to wait for it."""
+        """When set, call `refit` between trials, or soon a trial will have to wait for it."""
         return self._stored >= _REFIT_TRIALS
 
     def score(self, trial: Floats, latency: int) -> Evidence:
@@ -102,8 +103,8 @@ class EvidenceEstimator:
             self.refit()
         ratios, noise = _score(
             trial, self._mixtures, self._filters, self._templates[latency], latency, self._start,
-            self._slides, self._locked, self._variances[latency], self._roughness, self._recent,
-            self._residuals[self._stored],
+            self._slides, self._locked, self._average, self._variances[latency], self._roughness,
+            self._recent, self._residuals[self._stored],
         )  # fmt: skip
         self._stored += 1
         return Evidence(ratios, self._variances * noise)
@@ -146,6 +147,25 @@ def _dot(left: Floats32, right: Floats32) -> float:
 
 
 @kernel
+def _slide(
+    weights: Floats32, samples: Floats32, size: float, response: Floats, start: int, slides: Ints
+) -> float:
+    """The variance of the filter's output along a trial, less `size` times a response at `start`.
+
+    That is the noise exactly as the filter sees it.
+    """
+    noise, count = samples.copy(), response.shape[1]
+    for time in range(len(response)):
+        for row in range(count):
+            noise[(start + time) * count + row] -= size * response[time, row]
+    total = 0.0
+    for slide in slides:
+        total += _dot(weights, noise[slide * count : slide * count + len(weights)]) ** 2
+    # Taking the response out took about two slides' worth of noise with it.
+    return total / (len(slides) - 2)
+
+
+@kernel
 def _score(
     trial: Floats,
     mixtures: Floats,
@@ -155,6 +175,7 @@ def _score(
     start: int,
     slides: Ints,
     locked: Floats,
+    average: Floats,
     variance: float,
     roughness: Floats,
     recent: Floats,
@@ -188,17 +209,14 @@ def _score(
         for time in range(start + 1, start + width):
             steps += (residual[row, time] - residual[row, time - 1]) ** 2
         rough += steps / ((width - 1) * roughness[row] * count)
-    departure = _dot(filters[latency], window)
-    for time in range(width):
-        for row in range(count):
-            window[time * count + row] -= departure * template[time, row]
-    # Sliding the filter along the trial shows the noise exactly as the filter sees it.
     local = rough
     if len(slides) >= 8:
-        local = 0.0
-        for slide in slides:
-            local += _dot(filters[latency], samples[slide * count : (slide + width) * count]) ** 2
-        local /= variance * (len(slides) - 2)
+        departure = _dot(filters[latency], window)
+        local = _slide(filters[latency], samples, departure, template, start, slides)
+        if departure**2 > 9 * variance * recent[0]:
+            # In a clean trial even the late waves, which the template leaves out, would show.
+            local = min(local, _slide(filters[latency], samples, departure, average, 0, slides))
+        local /= variance
 
     burst = rough / recent[1]
     for index, value in enumerate((local, rough)):

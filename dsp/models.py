@@ -64,16 +64,17 @@ def _steiglitz_mcbride(average: Floats, dead_time: int) -> EvokedModel:
     # Trailing zeros make the fitted response die away after the trial, as the real one does.
     target = np.r_[average[dead_time:], np.zeros(20)]
     impulse = np.eye(1, len(target))[0]
-    denominator = np.ones(1)
+    denominator: Floats = np.ones(1)
     for _ in range(4):
         past = _delays(_all_pole(denominator, target))
         design = np.hstack([-past[:, 1:], _delays(_all_pole(denominator, impulse))])
         solution = np.linalg.lstsq(design, past[:, 0], rcond=1e-10)[0]
         poles = np.roots(np.r_[1, solution[:IIR_ORDER]])
         radii = np.maximum(np.abs(poles), 1e-9)
-        denominator = np.poly(poles / radii * np.minimum(np.minimum(radii, 1 / radii), 0.97)).real
+        poles = poles / radii * np.minimum(np.minimum(radii, 1 / radii), 0.97)
+        denominator = np.asarray(np.poly(poles).real, dtype=np.float64)
     numerator = np.linalg.lstsq(_delays(_all_pole(denominator, impulse)), target, rcond=1e-10)[0]
-    return EvokedModel(numerator, denominator, dead_time)
+    return EvokedModel(numerator.astype(np.float64), denominator, dead_time)
 
 
 def _delays(signal: Floats) -> Floats:

@@ -23,7 +23,7 @@ class PauseAudio(Section):
     """Pause alarm sound; 0 ends the pause. The live service ends it when the time is up."""
 
     action: Literal["pause_audio"] = "pause_audio"
-    seconds: float = Field(120.0, ge=0, le=300)
+    seconds: float = Field(default=120.0, ge=0, le=300)
 
 
 class Rebaseline(Section):

@@ -50,10 +50,11 @@ class AlarmBoard:
     def raise_(
         self, kind: Kind, site: str | None, message: str, channel: str | None = None, **details: Any
     ) -> None:
-        """Raise an alarm. One that is active already is raised again, and must be acknowledged again."""
+        """Raise an alarm. An active one is raised again, and must be acknowledged again."""
         seq, time_s = self._now()
         alarm = Alarm(
-            **{"trial": None} | details,
+            trial=details.pop("trial", None),
+            **details,
             id=self._active.setdefault((kind, site, channel), f"alarm-{seq}"),
             site=site,
             kind=kind,
@@ -83,7 +84,8 @@ class AlarmBoard:
     ) -> None:
         """Follow a condition: raise once while there is a message, and clear when there is none."""
         if message is None:
-            self.clear(kind, site, channel)
+            if alarm := self.get(kind, site, channel):
+                self.clear(kind, site, channel, message=f"Over: {alarm.message}")
         elif (kind, site, channel) not in self._active:
             self.raise_(kind, site, message, channel)
 

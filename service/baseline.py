@@ -6,6 +6,7 @@ from calibration.fit import calibrate_site
 from calibration.model import SiteCalibration
 from calibration.settings import SiteSettings
 from calibration.trials import Collector
+from dsp.arrays import Bools
 from dsp.errors import SepmonError
 from service.events import BaselineSummary, Peak
 from service.judge import seconds_to_alarm
@@ -41,25 +42,29 @@ class BaselineJob:
     sampling_rate_hz: float
     settings: Settings
 
-    def run(self) -> BaselineOutcome:
-        """Blocks for a second or a few."""
-        try:
-            trials = self.collector.trials(self.channels[0])
-            if trials is None:
-                raise SepmonError(
-                    f"No electrode of site {self.site.name!r} worked throughout the baseline."
-                )
-            calibration = calibrate_site(
-                trials,
-                self.site,
-                self.sampling_rate_hz,
-                self.settings.calibration,
-                mains_hz=self.settings.mains_hz,
-                control=self.collector.trials(self.channels[1]),
+    def learn(self, mask: Bools | None = None) -> SiteCalibration:
+        """Blocks for a second or a few, and raises if the baseline is refused."""
+        trials = self.collector.trials(self.channels[0])
+        if trials is None:
+            raise SepmonError(
+                f"Site {self.site.name!r} has no electrode that worked throughout the baseline."
             )
+        return calibrate_site(
+            trials,
+            self.site,
+            self.sampling_rate_hz,
+            self.settings.calibration,
+            mains_hz=self.settings.mains_hz,
+            control=self.collector.trials(self.channels[1]),
+            mask=mask,
+        )
+
+    def run(self) -> BaselineOutcome:
+        """As `learn`, but a refusal is an outcome too."""
+        try:
+            return BaselineOutcome(self.site.name, self.number, self.learn())
         except SepmonError as error:
             return BaselineOutcome(self.site.name, self.number, None, str(error))
-        return BaselineOutcome(self.site.name, self.number, calibration)
 
 
 def summarise(calibration: SiteCalibration, settings: AlarmSettings) -> BaselineSummary:

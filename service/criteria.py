@@ -59,6 +59,7 @@ class Criteria:
         self._amplitude, self._latency = _Condition(), _Condition()
         self._history: deque[tuple[int, Evidence, int]] = deque(maxlen=_HISTORY)
         self._raised_s = self._plateau = 0.0
+        self._level_before = 1.0
 
     def resume(self, kind: PhysiologicalKind, reference: Reference | None) -> None:
         """Go on with an alarm that was active before a restart."""
@@ -79,6 +80,10 @@ class Criteria:
         self._history.append((trial, evidence, self.detector.latency_index))
         self.detector.update(evidence, elapsed_s)
         findings = [self._judge_amplitude(time_s, elapsed_s), self._judge_latency(time_s)]
+        if any(findings):
+            # The next change is dated from here, so that this one cannot be taken for it.
+            self._history.clear()
+            self._level_before = self.detector.amplitude
         # However far apart trials are, the recent level rests on several of them.
         rate = min(1 - math.exp(-elapsed_s / self._settings.recent_s), 0.2)
         if self._settings.adaptive and not self._amplitude.active:
@@ -151,7 +156,8 @@ class Criteria:
     def _onset(self, values: list[float]) -> int | None:
         """Trials since `values` stepped down, rejected ones too; None if they slid."""
         variances = np.array([evidence.variances[at] for _, evidence, at in self._history])
-        count = trials_since_change(np.array(values), variances, len(values) < _HISTORY)
+        before = self._level_before if len(values) < _HISTORY else None
+        count = trials_since_change(np.array(values), variances, before)
         return count and self._history[-1][0] - self._history[-count][0] + 1
 
 

@@ -2,6 +2,7 @@
 
 import statistics
 from collections import Counter, deque
+from itertools import pairwise
 
 import numpy as np
 
@@ -46,7 +47,7 @@ class SiteHealth:
         self._heard_s = max(self._heard_s, time_s)
         if 1 < len(self._stimuli_s) < 6:
             self._measure_interval()
-        self._board.clear("no_triggers", self._site)
+        self._board.set("no_triggers", self._site, None)
 
     def outcome(self, rejection: str | None, *, averaged: bool = False) -> None:
         self._outcomes.append(rejection)
@@ -56,8 +57,8 @@ class SiteHealth:
         latest = list(self._outcomes)[-window:]
         reasons = Counter(reason for reason in latest if reason)
         if not any(latest[-max(1, window // 3) :]) and (averaged or len(latest) >= 3):
-            self._board.clear("too_noisy", self._site)
-            self._board.clear("no_stimulus", self._site)
+            self._board.set("too_noisy", self._site, None)
+            self._board.set("no_stimulus", self._site, None)
         elif rejection and reasons.total() >= 0.7 * window:
             usual = reasons.most_common(1)[0][0]
             gone = "The stimulus artefact has gone: check the stimulator and its electrodes."
@@ -78,9 +79,8 @@ class SiteHealth:
                 if is_locked(times_s, self._mains_hz):
                     self._board.set("mains_locked", self._site, explain_locking(self._mains_hz))
             elif locking(times_s, self._mains_hz) < 0.3:
-                self._board.clear("mains_locked", self._site)
+                self._board.set("mains_locked", self._site, None)
 
     def _measure_interval(self) -> None:
-        times = list(self._stimuli_s)
-        intervals = (later - earlier for earlier, later in zip(times, times[1:], strict=False))
+        intervals = (later - earlier for earlier, later in pairwise(self._stimuli_s))
         self.interval_s = max(statistics.median_low(intervals), 1e-3)

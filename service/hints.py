@@ -1,4 +1,4 @@
-"""Name the pattern that physiological alarms form. It is a hint for the team, and suppresses nothing."""
+"""Name the pattern that physiological alarms form. It is a hint, and suppresses nothing."""
 
 import re
 from collections.abc import Sequence
@@ -13,7 +13,7 @@ _MESSAGES = {
     "one_limb": "One limb is affected: consider a local cause, or its pathway.",
     "both_legs": "Both legs are affected: consider the spinal cord.",
     "both_arms": "Both arms are affected: consider positioning, or the cervical cord.",
-    "one_side": "Arm and leg of one side are affected: consider the opposite hemisphere or the cord.",
+    "one_side": "Arm and leg of one side are affected: consider the other hemisphere or the cord.",
     "several": "Several limbs are affected.",
     "all_limbs": "All limbs are affected: consider anaesthesia, blood pressure or temperature, "
     "and the cervical cord.",

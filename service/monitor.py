@@ -42,7 +42,7 @@ class Monitor:
     """Use it from one thread: `start`, `connect`, then `feed` and `apply` in any order.
 
     Each of those returns the events that it caused. With `background`, a baseline that is complete
-    is not learnt on the spot: fetch it with `take_jobs`, run it elsewhere, and `install` its outcome.
+    is not learnt on the spot: get it from `take_jobs`, run it elsewhere, `install` its outcome.
     `state` continues a case after a restart, together with the `calibration` that was in force.
     """
 
@@ -67,7 +67,8 @@ class Monitor:
         self._sites = {
             site.name: SiteMonitor(
                 site, settings, self._board, self._emit,
-                calibration and calibration.site(site.name), past.sites.get(site.name, SiteState()),
+                calibration.site(site.name) if calibration else None,
+                past.sites.get(site.name, SiteState()),
             )
             for site in settings.site
         }  # fmt: skip
@@ -127,12 +128,15 @@ class Monitor:
         return events
 
     def feed_sweeps(self, sweeps: Sweeps) -> Iterator[Event]:
-        """In place of `connect` and `feed`: judge sweeps that were cut already, as the one site's."""
+        """In place of `connect` and `feed`: judge the one site's already-cut sweeps."""
         if len(self._order) != 1:
             raise SepmonError(
                 f"A file of sweeps holds one site, but the configuration has {len(self._order)}."
             )
         self._connect(sweeps.montage, sweeps.averaged)
+        return self._judge_sweeps(sweeps)
+
+    def _judge_sweeps(self, sweeps: Sweeps) -> Iterator[Event]:
         spoken_s = -1.0
         for epoch in sweep_epochs(sweeps, self._settings.trials):
             self._take(epoch)
@@ -239,7 +243,7 @@ class Monitor:
             self._review(always=False)
         self._time_s = max(self._time_s, gap.end_s)
         if not self._outage_known:
-            self._board.clear("no_data")
+            self._board.set("no_data", None, None)
         for site in self._order:
             site.health.wait_from(gap.end_s)
 
@@ -317,8 +321,8 @@ def _check_sites(settings: Settings, calibration: Calibration | None) -> None:
     pairs = [(site, calibration.site(site.name)) for site in settings.site]
     if not any(learnt for _, learnt in pairs):
         raise SepmonError(
-            f"The calibration is for the site {listing([site.name for site in calibration.sites])}, "
-            f"but the configuration has {listing([site.name for site in settings.site])}. "
+            f"The calibration is for {listing([site.name for site in calibration.sites])}, "
+            f"but the configured sites are {listing([site.name for site in settings.site])}. "
             "Use the same site names in both."
         )
     for site, learnt in pairs:

@@ -13,24 +13,24 @@ MAX_SITES = 8
 class BaselineSettings(Section):
     """`[baseline]`."""
 
-    trials: int | None = Field(None, ge=3, le=3000)
+    trials: int | None = Field(default=None, ge=3, le=3000)
     """Good trials to learn from: by default 300, or 5 where each sweep is an average."""
 
 
 class AlarmSettings(Section):
     """`[alarms]`: the criteria, in a clinician's terms."""
 
-    amplitude_drop_percent: float = Field(50.0, ge=20, le=80)
+    amplitude_drop_percent: float = Field(default=50.0, ge=20, le=80)
     """Alarm when the amplitude has fallen by this much."""
-    latency_increase_percent: float = Field(10.0, ge=3, le=25)
+    latency_increase_percent: float = Field(default=10.0, ge=3, le=25)
     """Alarm when the latency has grown by this much."""
-    false_alarms_per_hour: float = Field(0.1, ge=1e-4, le=100)
+    false_alarms_per_hour: float = Field(default=0.1, ge=1e-4, le=100)
     """Tolerated false physiological alarms, for each site. Fewer means slower warnings."""
     adaptive: bool = True
     """Also apply the criteria to the recent level, beside the baseline."""
-    recent_s: float = Field(300.0, ge=30, le=3600)
+    recent_s: float = Field(default=300.0, ge=30, le=3600)
     """How far back the recent level reaches."""
-    average_sweeps: int = Field(128, ge=1, le=2000)
+    average_sweeps: int = Field(default=128, ge=1, le=2000)
     """Sweeps in the conventional running average that is shown alongside."""
 
 
@@ -43,7 +43,7 @@ class Settings(Section):
     baseline: BaselineSettings = BaselineSettings()
     calibration: CalibrationSettings = CalibrationSettings()
     alarms: AlarmSettings = AlarmSettings()
-    site: tuple[SiteSettings, ...] = Field((), max_length=MAX_SITES)
+    site: tuple[SiteSettings, ...] = Field(default=(), max_length=MAX_SITES)
 
     @model_validator(mode="after")
     def _sites_are_distinct(self) -> Self:

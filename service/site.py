@@ -153,14 +153,14 @@ class SiteMonitor:
             )  # fmt: skip
         if reason:
             fields["seconds_to_alarm"] = None
-        counts = {"trials": self._trials, "accepted": self._trials - self._rejected}
+        fields |= {"trials": self._trials, "accepted": self._trials - self._rejected}
         self._emit(
             Status(
                 site=self.site.name,
                 status=status,
                 reason=reason,
                 rejected=self._rejected,
-                **counts | fields,
+                **fields,
             )
         )
 

@@ -86,7 +86,7 @@ class ArtifactWatch:
         if not usual or any(artifact_uv[channel] > 0.3 * size for channel, size in usual):
             self._without.clear()
             return False
-        # If the response is plainly there without it, the artefact was cured, not the stimulus lost.
+        # If the response is plainly there without it, the stimulus is being delivered.
         self._without.append((evidence.ratios[latency], 1 / max(evidence.variances[latency], 0.05)))
         weight = sum(weight for _, weight in self._without)
         mean = sum(ratio * weight for ratio, weight in self._without) / weight

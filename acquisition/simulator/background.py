@@ -78,7 +78,8 @@ class Background:
     def _draw_levels(self, rng: np.random.Generator) -> list[Floats]:
         common = _COMMON_SPREAD * rng.standard_normal()
         return [
-            common + band.spread * rng.standard_normal(band.mixing.shape[1]) for band in self._bands
+            np.asarray(common + band.spread * rng.standard_normal(len(band.mixing.T)))
+            for band in self._bands
         ]
 
     def next(self, count: int, rng: np.random.Generator, muscle_gain: float = 1.0) -> Floats:

@@ -16,7 +16,7 @@ def true_d_prime(patient: Patient, site: str, channels: int | None = None) -> fl
     """
     count = 500
     response = patient.responses[site].scalp_uv(np.arange(count, dtype=float))[:, :channels]
-    frequencies_hz = np.fft.rfftfreq(count, 1e-3)
+    frequencies_hz = np.arange(count // 2 + 1, dtype=np.float64) * (1000 / count)
     band = (frequencies_hz > 0) & (frequencies_hz < min(300, 0.45 * patient.sampling_rate_hz))
     spectrum = np.fft.rfft(response, axis=0)[band] * 1e-3
     background, rng = patient.background(), np.random.default_rng(patient.seed)

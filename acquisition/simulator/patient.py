@@ -182,7 +182,7 @@ class Patient:
     @cached_property
     def _times_ms(self) -> Floats:
         count = math.floor(_RESPONSE_S * self.sampling_rate_hz)
-        return np.arange(count) * (1000 / self.sampling_rate_hz)
+        return np.arange(count, dtype=np.float64) * (1000 / self.sampling_rate_hz)
 
     def _anatomy(self, part: int) -> np.random.Generator:
         return np.random.default_rng([self.seed, part, 0])

@@ -9,7 +9,7 @@ from dsp.arrays import Floats
 
 # Each wave is latency (ms), width (ms) and size at the nerve's usual channel (µV). The tibial
 # sizes give the P37 and N45 that Hu et al. (2015) measured at 20 mA.
-_WAVES = {
+_WAVES: dict[str, tuple[tuple[float, float, float], ...]] = {
     "tibial": ((31, 2.0, -0.2), (38, 3.2, 1.75), (48, 4.2, -1.9), (60, 5.5, 1.0), (77, 8.0, -0.7)),
     "median": ((14.5, 1.2, 0.3), (20, 1.9, -1.6), (25, 2.4, 1.7), (33, 3.5, -0.9), (45, 6.0, 0.8)),
 }

@@ -1,0 +1,127 @@
+"""Turn what users hand in (paths, mappings, arrays, MNE objects) into settings and a source."""
+
+import os
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from acquisition import readers, stream
+from acquisition.readers.sweeps import Stated, build_sweeps
+from calibration.file import Calibration
+from dsp.errors import SepmonError
+from service.config_file import load_settings, parse_settings
+from service.offline import with_calibrated_sites, with_source_site
+from service.settings import Settings
+
+Config = str | os.PathLike[str] | Mapping[str, Any] | None
+Source = stream.Recording | stream.Sweeps
+
+
+class Recording:
+    """What `read` returns: a continuous recording, or cut sweeps."""
+
+    def __init__(self, opener: Callable[[Settings], Source], settings: Settings) -> None:
+        self._opener, self._settings, self._opened = opener, settings, opener(settings)
+
+    @property
+    def labels(self) -> tuple[str, ...]:
+        return self._opened.montage.labels
+
+    @property
+    def sampling_rate_hz(self) -> float:
+        return self._opened.montage.sampling_rate_hz
+
+    def samples_uv(self) -> np.ndarray[Any, Any]:
+        """Load it all: (channels, samples) with NaN in any gap, or (sweeps, channels, samples)."""
+        if isinstance(self._opened, stream.Sweeps):
+            return self._opened.samples_uv.copy()
+        blocks = list(self._opened.blocks())
+        samples = np.full((len(self.labels), blocks[-1].end), np.nan)
+        for block in blocks:
+            samples[:, block.start : block.end] = block.samples_uv.T
+        return samples
+
+    def triggers(self) -> list[tuple[float, str]]:
+        """Each trigger's sample position and label. Sweeps have none."""
+        if isinstance(self._opened, stream.Sweeps):
+            return []
+        return [(t.position, t.label) for block in self._opened.blocks() for t in block.triggers]
+
+    def __repr__(self) -> str:
+        return f"<Recording: {len(self.labels)} channels at {self.sampling_rate_hz:g} Hz>"
+
+
+def read(
+    source: Any,
+    config: Config = None,
+    *,
+    sampling_rate_hz: float | None = None,
+    triggers: Iterable[float | tuple[float, str | int]] = (),
+    labels: Sequence[str] | None = None,
+    first_sample_ms: float | None = None,
+) -> Recording:
+    """Open a file, an MNE Raw or Epochs, or an array in µV.
+
+    `config` is a configuration file, or a mapping with the same keys. The other arguments describe
+    an array. One shaped (channels, samples) is continuous, and its `triggers` are sample positions
+    or (position, label) pairs. One shaped (sweeps, channels, samples) needs `first_sample_ms`.
+    """
+    marks = list(triggers)
+    if not isinstance(source, np.ndarray | list):
+        if marks or any(value is not None for value in (sampling_rate_hz, labels, first_sample_ms)):
+            raise SepmonError(
+                "Only an array takes a rate, triggers, labels or a first sample's time."
+            )
+        return Recording(lambda settings: open_source(source, settings), read_settings(config))
+    array = np.asarray(source)
+    if sampling_rate_hz is None or (array.ndim == 3 and first_sample_ms is None):
+        raise SepmonError(
+            "An array needs sampling_rate_hz and, if it holds sweeps, first_sample_ms."
+        )
+    if array.ndim == 3 and labels is not None and len(labels) != array.shape[1]:
+        raise SepmonError(f"There are {len(labels)} labels for {array.shape[1]} channels.")
+
+    def from_array(settings: Settings) -> Source:
+        if array.ndim == 3:
+            stated = Stated(
+                None, None, sampling_rate_hz, first_sample_ms, "rows", labels or (), "uV"
+            )
+            return build_sweeps(array, stated, settings.stream)
+        wanted = [site.trigger for site in settings.site]
+        return readers.from_array(
+            array, sampling_rate_hz, labels=labels, triggers=marks, wanted=wanted
+        )
+
+    return Recording(from_array, read_settings(config))
+
+
+def read_settings(config: Config) -> Settings:
+    if config is None or isinstance(config, Mapping):
+        return parse_settings(config or {})
+    return load_settings(os.fspath(config))
+
+
+def open_source(source: Any, settings: Settings) -> Source:
+    wanted = [site.trigger for site in settings.site]
+    if isinstance(source, Recording):
+        # How triggers are found depends on the sites, so other settings mean opening it again.
+        return source._opened if settings == source._settings else source._opener(settings)
+    if isinstance(source, str | os.PathLike):
+        return readers.open_recording(os.fspath(source), settings.stream, wanted=wanted)
+    if isinstance(source, np.ndarray | list):
+        raise SepmonError(
+            "An array does not say its rate or triggers. Pass it to sepmon.read first."
+        )
+    return readers.from_mne(source, settings.stream, wanted=wanted)
+
+
+def prepare(
+    source: Any, config: Config, calibration: Calibration | None = None
+) -> tuple[Source, Settings]:
+    """Open `source`. Without `config`, the one that it was read with still applies."""
+    inherited = config is None and isinstance(source, Recording)
+    settings = source._settings if inherited else read_settings(config)
+    settings = with_calibrated_sites(settings, calibration)
+    opened = open_source(source, settings)
+    return opened, with_source_site(settings, opened)

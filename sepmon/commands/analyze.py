@@ -1,0 +1,45 @@
+"""`sepmon analyze`."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from dsp.errors import SepmonError
+from sepmon.commands._summary import describe
+
+
+def analyze(
+    recording: Annotated[Path, typer.Argument(help="A recording, a file of sweeps, or a case.")],
+    out: Annotated[Path, typer.Option(help="The folder for events.jsonl and trials.csv.")],
+    config: Annotated[Path | None, typer.Option(help="The configuration (TOML).")] = None,
+    calibration: Annotated[
+        Path | None, typer.Option(help="By default, the first trials are the baseline.")
+    ] = None,
+) -> None:
+    """Run the monitor over a file at full speed."""
+    from sepmon._monitoring import analysis_events
+    from service.events import Alarm, Baseline
+    from service.offline import unmonitored
+    from service.state import CaseState
+
+    state = CaseState()
+    for event in analysis_events(recording, config, calibration, out):
+        state.update(event)
+        if isinstance(event, Baseline) and event.summary:
+            counts = {"trials": event.trials, "min_trials": event.min_trials}
+            print(*describe(event.site, event.summary.model_dump() | counts), sep="\n")
+        elif isinstance(event, Alarm):
+            where = "".join(
+                f"{part} " for part in (event.site, event.trial and f"trial {event.trial}") if part
+            )
+            print(f"{event.time_s:9.1f} s  {where}{event.kind} {event.state}: {event.message}")
+    for name, site in state.sites.items():
+        print(f"{name}: {site.trial.trial if site.trial else 0} trials")
+    print(f"Wrote events.jsonl and trials.csv in {out}")
+    reasons = unmonitored(state)
+    if len(reasons) == len(state.sites):
+        raise SepmonError("Nothing was monitored. " + " ".join(reasons))
+    for reason in reasons:
+        print(f"Warning: {reason}", file=sys.stderr)

@@ -1,0 +1,26 @@
+"""`sepmon calibrate`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from dsp.errors import SepmonError
+from sepmon.commands._summary import describe
+
+
+def calibrate(
+    recording: Annotated[Path, typer.Argument(help="A recording that starts with the baseline.")],
+    out: Annotated[Path, typer.Option(help="The calibration file to write.")],
+    config: Annotated[Path | None, typer.Option(help="The configuration (TOML).")] = None,
+) -> None:
+    """Learn a calibration from the first good trials of a recording."""
+    from sepmon import _monitoring
+
+    if any(out.resolve() == given.resolve() for given in (recording, config) if given):
+        raise SepmonError(f"--out would overwrite {out}. Give the calibration its own name.")
+    learnt = _monitoring.calibrate(recording, config)
+    learnt.save(out)
+    for site, summary in learnt.summary().items():
+        print(*describe(site, summary), sep="\n")
+    print(f"Saved {out}")
