@@ -1,0 +1,1 @@
+"""Live monitoring: from an LSL stream, through the monitor, to the record and the clients."""
