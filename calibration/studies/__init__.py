@@ -1,0 +1,1 @@
+"""Offline studies: what the papers measured, for use on any recording."""

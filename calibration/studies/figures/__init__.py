@@ -1,0 +1,1 @@
+"""The studies' pictures. Importing any of them imports matplotlib."""

@@ -1,0 +1,86 @@
+"""`sepmon compare`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from sepmon.commands._study_output import check_folder, progress_bar, show
+
+if TYPE_CHECKING:
+    from calibration.studies.compare import Comparison
+
+_METHODS_TEXT = (
+    "Each method was calibrated on four fifths of the trials and judged on the rest, in turn. "
+    "Waveform d′ is the mean size of the single-trial estimate over its standard deviation. "
+    "The method changes the waveform and its features, but not the alarms."
+)
+_MONTAGES_TEXT = (
+    "Each montage used the best method. Subsets are spread evenly from the peak channel. "
+    "Alarm d′ is that of the alarms' own filter: the time to an alarm goes with 1/d′²."
+)
+
+
+def compare(
+    recording: Annotated[
+        Path, typer.Argument(help="A recording that starts with a steady response.")
+    ],
+    config: Annotated[Path | None, typer.Option(help="The configuration (TOML).")] = None,
+    out: Annotated[Path, typer.Option(help="The folder for the report.")] = Path("comparison"),
+    site: Annotated[str | None, typer.Option(help="One site. By default, each in turn.")] = None,
+    method: Annotated[
+        list[str] | None, typer.Option(help="Try only this method. May be repeated.")
+    ] = None,
+    trials: Annotated[int, typer.Option(help="How many of the first good trials to use.")] = 500,
+) -> None:
+    """Rank spatial methods and montages on a recording, by cross-validation."""
+    from calibration.matched_filter import NoResponseError
+    from calibration.studies.report import Section, write_report
+    from calibration.studies.tables import Table
+    from sepmon import studies
+    from sepmon._study_inputs import site_names
+
+    check_folder(out)
+    found: list[Comparison] = []
+    failures: list[NoResponseError] = []
+    for name in [site] if site else site_names(recording, config):
+        bar = progress_bar(f"Comparing {name}")
+        try:
+            study = studies.compare(
+                recording, config, site=name, methods=method or None, trials=trials, progress=bar
+            )
+        except NoResponseError as error:
+            failures.append(error)
+        else:
+            found.append(study)
+            show(_verdict(study), study.method_table(), study.montage_table())
+    if not found:
+        raise failures[0]
+    show(*map(str, failures))
+
+    sections = []
+    for study in found:
+        sections += [
+            Section(f"{study.site}: methods", _METHODS_TEXT, study.method_table()),
+            Section(f"{study.site}: montages", _MONTAGES_TEXT, study.montage_table(), study.plot()),
+        ]
+    out.mkdir(parents=True, exist_ok=True)
+    summary = " ".join([*map(_verdict, found), *map(str, failures)])
+    write_report(out / "report.html", f"Methods and montages: {recording.name}", summary, sections)
+    for file, tables in (
+        ("methods.csv", {study.site: study.method_table() for study in found}),
+        ("montages.csv", {study.site: study.montage_table() for study in found}),
+    ):
+        rows = [(name, *row) for name, table in tables.items() for row in table.rows]
+        Table(("Site", *tables[found[0].site].headings), rows).save_csv(out / file)
+    print(f"Wrote report.html, methods.csv and montages.csv in {out}")
+
+
+def _verdict(study: "Comparison") -> str:
+    start = f"{study.site}, {study.trials} trials:"
+    if len(study.methods[0].labels) == 1:
+        return f"{start} there is one channel, so every method gives the same waveform."
+    return (
+        f"{start} {study.methods[0].name} ranks first. "
+        f"To use it, set {study.settings_text()} under [calibration]."
+    )

@@ -1,0 +1,59 @@
+"""`sepmon components`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from sepmon.commands._study_output import check_folder, progress_bar, show
+
+_TABLE_TEXT = (
+    "Mean ± SD of each class of Gabor atoms. Letters hold within one period only. Amplitude is "
+    "the root of the atom's summed squares. Low-energy classes can arise from noise alone."
+)
+_PICTURE_TEXT = "Crosses mark each stable class's mean ± SD; low-energy classes are grey."
+
+
+def components(
+    source: Annotated[
+        list[Path], typer.Argument(help="Recordings, files of averages, or a case's folder.")
+    ],
+    config: Annotated[Path | None, typer.Option(help="The configuration (TOML).")] = None,
+    out: Annotated[Path, typer.Option(help="The folder for the report.")] = Path("components"),
+    site: Annotated[str | None, typer.Option(help="The site, where there are several.")] = None,
+    sweeps: Annotated[
+        int | None,
+        typer.Option(help="Sweeps in each average. By default 100, or 1 if they are averages."),
+    ] = None,
+    channel: Annotated[str | None, typer.Option(help="By default, the peak channel.")] = None,
+    split: Annotated[
+        list[int] | None,
+        typer.Option(help="The number of the first average of a new period. May be repeated."),
+    ] = None,
+) -> None:
+    """Find the stable time-frequency components of many averages, by matching pursuit."""
+    from calibration.studies.report import Section, write_report
+    from sepmon import studies
+
+    check_folder(out)
+    study = studies.components(
+        source,
+        config,
+        site=site,
+        sweeps=sweeps,
+        channel=channel,
+        split=split or (),
+        progress=progress_bar("Decomposing"),
+    )
+    table, summary = study.table(), study.summary()
+    show(summary, *[table] * bool(table.rows))
+    out.mkdir(parents=True, exist_ok=True)
+    sections = [
+        Section("Stable components", _TABLE_TEXT, table),
+        Section("Time and frequency", _PICTURE_TEXT, figure=study.plot()),
+    ]
+    title = f"Components: {', '.join(path.resolve().name for path in source)}"
+    write_report(out / "report.html", title, summary, sections)
+    table.save_csv(out / "components.csv")
+    study.atom_table().save_csv(out / "atoms.csv")
+    print(f"Wrote report.html, components.csv and atoms.csv in {out}")
