@@ -9,6 +9,8 @@ from dsp.arrays import Floats, Floats32, Ints, kernel
 
 # In mean absolute values of the second difference: 7 standard deviations of Gaussian noise.
 _THRESHOLD = 9.0
+# Above this, the noise around a peak is itself spiky, and the peak must stand out further.
+_CALM = 5.0
 # Keeps a flat or noise-free channel from turning its smallest step into an artefact.
 _LEAST_NOISE_UV = 0.5
 
@@ -20,6 +22,8 @@ class Artifact:
     position: float
     pattern_uv: Floats
     """Its largest second difference in each channel."""
+    in_noise: bool = False
+    """It came while the noise was far above its usual level, as it is during cautery."""
 
     @property
     def size_uv(self) -> float:
@@ -47,11 +51,14 @@ class ArtifactDetector:
         self._width = max(4, round(0.004 * rate_hz))
         self._flank = self._width + max(4, round(0.005 * rate_hz))
         self._segment = max(32, round(0.02 * rate_hz))
-        self._noise = np.zeros((2, channel_count), np.float32)  # Its level; the segment's sum.
+        # Each channel's noise: its level, its sum over this segment, and its quietest of late.
+        self._noise = np.zeros((3, channel_count), np.float32)
         self._counted = np.zeros(1, np.int64)
-        self._kept = 4 * self._flank
+        self._past = max(2 * self._flank, round(0.021 * rate_hz))  # Cautery may pulse with mains.
+        self._kept = self._past + 2 * self._flank
         self._samples = np.empty((0, channel_count), np.float32)
-        self._trace = np.empty((0, 2), np.float32)  # Per sample: the score; the size in µV.
+        # For each sample: its score, its size in µV, and the noise as a multiple of the quietest.
+        self._trace = np.empty((0, 3), np.float32)
         self._start = 0
         self._scanned = 0
         self.lag = self._flank + self._width + 1
@@ -70,13 +77,13 @@ class ArtifactDetector:
         old = len(self._samples) - dropped
         self._start = start - old
         self._samples = np.concatenate((self._samples[dropped:], samples_uv), dtype=np.float32)
-        trace = np.zeros((len(self._samples), 2), np.float32)
+        trace = np.zeros((len(self._samples), 3), np.float32)
         trace[:old] = self._trace[dropped:]
         self._trace = trace
         _score(self._samples, old, self._step, self._segment, self._noise, self._counted, trace)
         first = max(self._scanned - self._start, self._flank)
         self._scanned = self._start + len(trace) - self._flank
-        peaks = _isolated_peaks(trace, first, self._width, self._flank)
+        peaks = _isolated_peaks(trace, first, self._width, self._flank, self._past)
         return [self._describe(peak) for peak in peaks.tolist()]
 
     def size_near_uv(self, position: float) -> float:
@@ -92,7 +99,9 @@ class ArtifactDetector:
         piece[:, ~np.isfinite(piece).all(axis=0)] = 0
         pattern = np.abs(piece[2 * step :] - 2 * piece[step:-step] + piece[: -2 * step]).max(axis=0)
         wave = piece[:, pattern.argmax()]
-        return Artifact(self._start + first + _onset(wave, step), pattern)
+        return Artifact(
+            self._start + first + _onset(wave, step), pattern, bool(self._trace[peak, 2] > 2.5)
+        )
 
 
 def _onset(wave: Floats, step: int) -> float:
@@ -123,7 +132,8 @@ def _score(
     trace: Floats32,
 ) -> None:
     """Fill `trace` from row `first` on, and follow each channel's noise, a segment at a time."""
-    level, total = noise[0], noise[1]
+    level, total, quietest = noise[0], noise[1], noise[2]
+    unrest = np.median(level / quietest)
     for row in range(max(first, 2 * step), len(samples)):
         score = size = np.float32(0)
         learning = level[0] == 0
@@ -138,7 +148,7 @@ def _score(
             else:
                 score = max(score, sharp / level[channel])
                 total[channel] += min(sharp, np.float32(4) * level[channel])
-        trace[row, 0], trace[row, 1] = score, size
+        trace[row, 0], trace[row, 1], trace[row, 2] = score, size, unrest
         counted[0] += 1
         if counted[0] == segment:
             counted[0] = 0
@@ -151,26 +161,25 @@ def _score(
                     level[channel] += 0.15 * (mean - level[channel])
                 level[channel] = max(level[channel], _LEAST_NOISE_UV)
                 total[channel] = 0
+                risen = level[channel] if learning else 1.002 * quietest[channel]
+                quietest[channel] = min(level[channel], risen)
+            unrest = np.median(level / quietest)
 
 
 @kernel
-def _isolated_peaks(trace: Floats32, first: int, width: int, flank: int) -> Ints:
-    """Return the rows whose score is the highest nearby and far above that of their flanks."""
+def _isolated_peaks(trace: Floats32, first: int, width: int, flank: int, past: int) -> Ints:
+    """Return the rows whose score is the highest nearby, and far above any on either side."""
     peaks = np.empty(len(trace) // width + 1, np.int64)
     count = 0
     for row in range(first, len(trace) - flank):
         score = trace[row, 0]
-        if score < _THRESHOLD:
+        if score < _THRESHOLD or score <= trace[row - width : row, 0].max():
             continue
-        ceiling = max(0.7 * _THRESHOLD, score / 4)
-        isolated = True
-        for distance in range(1, flank + 1):
-            before, after = trace[row - distance, 0], trace[row + distance, 0]
-            outside = distance > width
-            if before >= score or after > score or (outside and max(before, after) > ceiling):
-                isolated = False
-                break
-        if isolated:
+        if score < trace[row : row + width, 0].max():
+            continue
+        before = trace[max(0, row - past) : row - width, 0].max()
+        around = max(before, trace[row + width : row + flank + 1, 0].max())
+        if score > around * (2.0 if around < _CALM else 3.5):
             peaks[count] = row
             count += 1
     return peaks[:count]

@@ -11,7 +11,7 @@ from dsp.arrays import Floats, Ints
 _CONFIRM_S = 0.2
 _LEAST_GAP_IN_JITTER_S = 0.04
 _LONGEST_GAP_S = 600.0  # A longer step, within one connection, is the sender's clock being set.
-_ANCHOR_S = 0.0473  # No multiple of a usual chunk length, so anchors fall all over the chunks.
+_ANCHOR_S = 0.05
 _FIT_ANCHORS = 600
 
 
@@ -43,13 +43,14 @@ class SampleClock:
         self._jittery_until = start + round(rate_hz)
         self._floor = math.nan  # The lowest recent value of stamp minus position in seconds.
         self._haste_s = 0.0
-        self._anchors: deque[tuple[int, float]] = deque(maxlen=_FIT_ANCHORS)
-        self._next_anchor = start
+        self._anchors: deque[tuple[float, float]] = deque(maxlen=_FIT_ANCHORS)
+        self._summed, self._sum_s, self._base = 0, 0.0, math.nan  # Towards the next anchor.
+        self._set_back = (start, 0.0)
         self._line: tuple[float, float, float] | None = None  # Position, its stamp, the period.
         self._earlier: tuple[int, tuple[float, float, float]] | None = None
         self._fitted_at = 0
         self.jitter_s = 0.0
-        """The standard deviation of the stamps about the fitted line."""
+        """The standard deviation of the stamps, averaged over 50 ms, about the fitted line."""
 
     @property
     def is_hasty(self) -> bool:
@@ -74,9 +75,9 @@ class SampleClock:
             steps -= self._period
             odd = np.flatnonzero(~(np.abs(steps) < 0.5 * self._period))
             count = self._judge(stamps, steps, odd, final) if len(odd) else len(stamps)
-        run = Run(self.position, count)
-        if count:
-            self._follow(stamps[:count])
+            run = Run(self.position, count)
+            if count:
+                self._follow(stamps[:count])
         return run
 
     def locate(self, stamp: float) -> float:
@@ -119,8 +120,7 @@ class SampleClock:
         if self.is_hasty or not math.isfinite(step_s) or (small and not exact):
             self._expect_jitter()
             return True
-        if step_s < -1.0:
-            self._haste_s += 0.3
+        if not small and self._is_clock_change(float(stamps[0]), step_s):
             self._break(0)
             return True
         # How far the stamps stay ahead of the count, at the least.
@@ -140,6 +140,19 @@ class SampleClock:
         self._break(round(gap_s * self._rate_hz) if gap_s < _LONGEST_GAP_S else 1)
         return True
 
+    def _is_clock_change(self, stamp: float, step_s: float) -> bool:
+        """Say whether the sender's clock was set back, or has just undone such a step."""
+        back_at, back_s = self._set_back
+        if step_s > 0:
+            recent = self.position - back_at < self._rate_hz
+            return recent and abs(step_s - back_s) < _LEAST_GAP_IN_JITTER_S
+        # A sender that catches up steps back too, but never to before the line.
+        if stamp > self.stamp_at(self.position) - _LEAST_GAP_IN_JITTER_S - 4 * self.jitter_s:
+            return False
+        self._set_back = (self.position, -step_s)
+        self._haste_s += min(0.3, -step_s)
+        return True
+
     def _expect_jitter(self) -> None:
         self._jittery_until = self.position + round(30 * self._rate_hz)
 
@@ -150,18 +163,30 @@ class SampleClock:
             self._earlier = (self.position, line)
         self.position += missing
         self._anchors.clear()
-        self._line, self._floor, self._next_anchor = None, math.nan, self.position
+        self._line, self._floor, self._summed = None, math.nan, 0
 
     def _follow(self, stamps: Floats) -> None:
-        end = self.position + len(stamps)
-        while self._next_anchor < end:
-            stamp = float(stamps[self._next_anchor - self.position])
-            if math.isfinite(stamp):
-                self._anchors.append((self._next_anchor, stamp))
-                self._watch_pace(stamp - self._next_anchor * self._period)
-            self._next_anchor += self._stride
-        self.position = end
+        """Count samples, and keep the mean stamp of each stride of them as an anchor."""
         self._last = float(stamps[-1])
+        while len(stamps):
+            part, stamps = (
+                stamps[: self._stride - self._summed],
+                stamps[self._stride - self._summed :],
+            )
+            if not self._summed:
+                self._base, self._sum_s = float(part[0]), 0.0
+            self._sum_s += float((part - self._base).sum())
+            self._summed += len(part)
+            self.position += len(part)
+            if self._summed == self._stride:
+                position, stamp = self._latest_anchor()
+                self._summed = 0
+                if math.isfinite(stamp):
+                    self._anchors.append((position, stamp))
+                    self._watch_pace(stamp - position * self._period)
+
+    def _latest_anchor(self) -> tuple[float, float]:
+        return self.position - (self._summed + 1) / 2, self._base + self._sum_s / self._summed
 
     def _watch_pace(self, residual_s: float) -> None:
         """Add up how far the stamps fall below their own floor. One step alone is not haste."""
@@ -175,6 +200,8 @@ class SampleClock:
         """Fit a line to the recent stamps, without those of a sender that was held up."""
         count = len(self._anchors)
         fresh = self.position - self._fitted_at < min(count, 20) * self._stride / 2
+        if not count and self._summed:
+            return (*self._latest_anchor(), self._period)
         if not count or (self._line and fresh):
             return self._line
         self._fitted_at = self.position

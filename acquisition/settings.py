@@ -58,7 +58,7 @@ class StreamSettings(Section):
 class TrialSettings(Section):
     """`[trials]`: how a trial is cut and when it is rejected."""
 
-    bridge_ms: float = Field(4.0, ge=0, le=12)
+    bridge_ms: float = Field(default=4.0, ge=0, le=12)
     """The stimulus artefact is bridged from 1 ms before each stimulus until this long after."""
-    reject_uv: float = Field(250.0, gt=0)
+    reject_uv: float = Field(default=250.0, gt=0)
     """A trial is rejected when a channel swings further than this, slow waves aside."""

@@ -56,13 +56,13 @@ class StimulusTrain:
             return True
         too_soon = artifact.position - self._last < _SHORTEST_INTERVAL_S * self._rate_hz
         if not self._recent:
-            return True
-        # Off the beat of a steady rhythm, only a very close likeness will do.
-        strict = self._due is not None
+            return not artifact.in_noise
+        # In noise, or off the beat of a steady rhythm, only a very close likeness will do.
+        strict = self._due is not None or artifact.in_noise
         likes = sum(artifact.is_like(known, closely=strict) for known in self._recent)
         if likes >= min(2, len(self._recent) // 2 + 1) or (likes and not strict):
             return not too_soon
-        if too_soon:
+        if too_soon or artifact.in_noise:
             return False
         self._strangers.append(artifact)
         return self._is_new_look()

@@ -75,6 +75,7 @@ class LslSource:
         """The connection being read."""
         self._heard_at: float | None = None
         self._refusal: tuple[SampleLink, NoticeKind, str] | None = None
+        self._rivals: set[str] = set()
         self._breakdown = ""
         self._warm = False
         self._dropped = 0
@@ -156,9 +157,15 @@ class LslSource:
                 continue
             if self._refusal and self._refusal[0] is link:
                 _discard(link, math.inf)
+            elif link.uid in self._rivals:
+                if _discard(link, math.inf):
+                    self._rival_at = now
             elif current and (len(current.ring) or not _is_over(current, now)):
+                # One that sends at the same time from elsewhere may be another patient's.
                 if _discard(link, current.heard_at):
                     self._rival_at = now
+                    if _sender(link) != _sender(current):
+                        self._rivals.add(link.uid)
             elif self._begin_session(link, link.header):
                 return
 
@@ -213,6 +220,11 @@ class LslSource:
             )
         elif reason:
             faults[kind] = f"The stream {name} cannot be used. {reason}"
+        elif now - self._rival_at < 2:
+            faults[kind] = (
+                f"The stream {name} has stopped, and another of that name is sending. "
+                "If that one is this patient's, restart it."
+            )
         elif opened and (link or all(_is_over(each, now) for each in opened)):
             faults[kind] = f"The stream {name} sends no samples. Check the amplifier."
         elif link:
@@ -273,6 +285,10 @@ class LslSource:
 
 def _is_over(link: SampleLink, now: float) -> bool:
     return link.ended or now - link.heard_at > SILENCE_S
+
+
+def _sender(link: SampleLink) -> tuple[str, str] | None:
+    return link.header and (link.header.host, link.header.source_id)
 
 
 def _discard(link: SampleLink, arrived_by: float) -> bool:

@@ -43,7 +43,7 @@ def open_recording(
     """
     path = Path(path)
     try:
-        opened = _open(path, stream, sensors)
+        opened = _open(path, stream, sensors, wanted)
         if isinstance(opened, Sweeps):
             return opened
         return ContinuousRecording(opened, stream, wanted, name=str(path))
@@ -68,18 +68,20 @@ def from_mne(
     return opened if isinstance(opened, Sweeps) else ContinuousRecording(opened, stream, wanted)
 
 
-def _open(path: Path, stream: StreamSettings, sensors: Sensors) -> RawSource | Sweeps:
+def _open(
+    path: Path, stream: StreamSettings, sensors: Sensors, wanted: Sequence[str | int]
+) -> RawSource | Sweeps:
     suffix = path.suffix.lower()
     if suffix in (".eeg", ".vmrk", ".dat", ".fdt"):
         header = path.with_suffix(".set" if suffix == ".fdt" else ".vhdr")
         if header.is_file():
-            return _open(header, stream, sensors)
+            return _open(header, stream, sensors, wanted)
     with path.open("rb") as file:
         head = file.read(2048)
     if not head:
         raise SepmonError("The file is empty.")
     if path.name.lower().endswith((".fif", ".fif.gz")):
-        return mne_files.read_fif(path, stream, sensors)
+        return mne_files.read_fif(path, stream, sensors, wanted)
     if sensors != "eeg":
         raise SepmonError("MEG channels are read from FIF files only.")
     if suffix not in _TEXT:
@@ -95,7 +97,7 @@ def _open(path: Path, stream: StreamSettings, sensors: Sensors) -> RawSource | S
     if suffix == ".xdf":
         return xdf.read(path, stream)
     if suffix == ".set":
-        return mne_files.read_eeglab(path, stream)
+        return mne_files.read_eeglab(path, stream, wanted)
     if suffix in (".npy", ".npz", ".mat"):
         return sweep_arrays.read(path, stream)
     if inomed.recognises(decode(head)):

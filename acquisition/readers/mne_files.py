@@ -25,7 +25,9 @@ _FEMTOTESLA = {"mag": 1e15, "grad": 1e13}
 _BREAK = re.compile(r"((bad|edge) )?boundary|bad_acq_skip|new segment/?", re.IGNORECASE)
 
 
-def read_fif(path: Path, stream: StreamSettings, sensors: Sensors) -> RawSource | Sweeps:
+def read_fif(
+    path: Path, stream: StreamSettings, sensors: Sensors, wanted: Sequence[str | int]
+) -> RawSource | Sweeps:
     """Read continuous data or epochs."""
     import mne
 
@@ -37,10 +39,12 @@ def read_fif(path: Path, stream: StreamSettings, sensors: Sensors) -> RawSource 
             opened = mne.io.read_raw_fif(path, allow_maxshield="yes", verbose="error")
         else:
             raise SepmonError(f"It holds MNE's {kind}, and sepmon needs raw data or epochs.")
-        return from_object(opened, stream, sensors)
+        return from_object(opened, stream, sensors, wanted)
 
 
-def read_eeglab(path: Path, stream: StreamSettings) -> RawSource | Sweeps:
+def read_eeglab(
+    path: Path, stream: StreamSettings, wanted: Sequence[str | int]
+) -> RawSource | Sweeps:
     """Read a continuous or an epoched dataset."""
     import mne
 
@@ -52,12 +56,12 @@ def read_eeglab(path: Path, stream: StreamSettings) -> RawSource | Sweeps:
         # EEGLAB stores µV, and `unit` overrides what is stored.
         channels = [replace(each, unit="uV", scale=1e6) for each in _channels(opened, "eeg")]
         if isinstance(opened, mne.BaseEpochs):
-            return _sweeps(opened, channels, stream, "eeg", ())
+            return _sweeps(opened, channels, stream, "eeg", wanted)
         return raw_source(opened, channels)
 
 
 def from_object(
-    opened: Any, stream: StreamSettings, sensors: Sensors, wanted: Sequence[str | int] = ()
+    opened: Any, stream: StreamSettings, sensors: Sensors, wanted: Sequence[str | int]
 ) -> RawSource | Sweeps:
     """Describe a Raw object, or take the sweeps out of an Epochs object."""
     import mne

@@ -19,7 +19,7 @@ from acquisition.settings import StreamSettings
 from acquisition.stream import Trigger
 from acquisition.stream_header import MarkerDecoder
 from acquisition.text import fold, listing
-from dsp.arrays import Floats
+from dsp.arrays import Ints
 from dsp.errors import SepmonError
 
 
@@ -40,7 +40,7 @@ def read(path: Path, stream: StreamSettings) -> RawSource:
 
     def pieces() -> Iterator[Piece]:
         clock = SampleClock(signal.header.rate_hz)
-        yield from ((start, samples) for _, start, samples in _runs(path, signal, clock))
+        yield from ((start, samples) for start, samples, _ in _runs(path, signal, clock))
 
     return RawSource(signal.header.channels, signal.header.rate_hz, count, pieces, markers)
 
@@ -93,30 +93,27 @@ def _markers(file: BinaryIO, stream: XdfStream) -> Iterator[tuple[int, float, st
 
 def _runs(
     path: Path, stream: XdfStream, clock: SampleClock
-) -> Iterator[tuple[int, int, NDArray[Any]]]:
-    """Yield the place in the file, position and samples of each gapless run of a few seconds."""
-    samples: list[NDArray[Any]] = []
-    stamps: list[Floats] = []
-    waiting = 0
+) -> Iterator[tuple[int, NDArray[Any], Ints]]:
+    """Yield each gapless run of a few seconds: its position, samples, and their bytes."""
+    waiting: list[tuple[NDArray[Any], ...]] = []
+    count = 0
     with path.open("rb") as file:
         chunks = read_chunks(file, stream)
-        byte = 0
-        while True:
+        ended = False
+        while not ended:
             with library_errors("XDF"):
                 chunk = next(chunks, None)
+            ended = chunk is None
             if chunk:
-                byte = chunk[0]
-                samples.append(chunk[1])
-                stamps.append(chunk[2])
-                waiting += len(chunk[2])
-            if waiting and (chunk is None or waiting >= 2 * stream.header.rate_hz):
-                rest, times = np.concatenate(samples), np.concatenate(stamps)
-                while len(rest) and (run := clock.place(times, final=chunk is None)).count:
-                    yield byte, run.start, rest[: run.count]
-                    rest, times = rest[run.count :], times[run.count :]
-                samples, stamps, waiting = [rest], [times], len(rest)
-            if chunk is None:
-                return
+                waiting.append((chunk[1], chunk[2], np.full(len(chunk[2]), chunk[0])))
+                count += len(chunk[2])
+            if count and (ended or count >= 2 * stream.header.rate_hz):
+                samples, stamps, places = map(np.concatenate, zip(*waiting, strict=True))
+                done = 0
+                while done < count and (run := clock.place(stamps[done:], ended)).count:
+                    yield run.start, samples[done:][: run.count], places[done:][: run.count]
+                    done += run.count
+                waiting, count = [(samples[done:], stamps[done:], places[done:])], count - done
 
 
 def _place_markers(
@@ -131,13 +128,14 @@ def _place_markers(
     waiting = sorted(stamped, key=lambda marker: marker[1])
     stamps = np.array([marker[1] for marker in waiting])
     placed: dict[int, tuple[int, float]] = {}
-    for byte, start, samples in _runs(path, signal, clock):
+    for start, samples, places in _runs(path, signal, clock):
         margin_s = 1 + len(samples) / signal.header.rate_hz
         now = clock.stamp_at(clock.position)
         first, last = np.searchsorted(stamps, (now - 1.1 * margin_s, now + 1))
         for index in range(first, last):
             position = clock.locate(waiting[index][1])
-            distance = abs(waiting[index][0] - byte)
+            row = min(max(0, position - start), len(places) - 1)
+            distance = abs(waiting[index][0] - int(places[int(row)]))
             inside = start - 0.001 * signal.header.rate_hz <= position < start + len(samples)
             if inside and distance < placed.get(index, (math.inf,))[0]:
                 placed[index] = (distance, position)
