@@ -1,0 +1,93 @@
+"""Trends: each status as a row of numbers, so that a whole case can be drawn without its JSON."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from dsp.arrays import Floats
+from service.events import Status
+
+SERIES = (
+    "amplitude_ratio", "amplitude_low", "amplitude_high",
+    "latency_ratio", "latency_low", "latency_high",
+    "cc", "amplitude_uv", "phase_rad",
+    "first_latency_ms", "first_amplitude_uv", "second_latency_ms", "second_amplitude_uv",
+    "tf_latency_ms", "tf_frequency_hz", "tf_magnitude_uv2",
+    "average_amplitude_ratio", "average_latency_ratio", "peripheral_ratio", "seconds_to_alarm",
+)  # fmt: skip
+PERIOD_S = 30
+"""The rows of this many seconds are stored together."""
+
+_SILENCE_S = 2.5
+"""A status comes every second. A longer silence is an outage, such as a restart."""
+
+
+@dataclass(frozen=True)
+class Trend:
+    """One site's series by name. They are NaN where it was not judged."""
+
+    time_s: Floats
+    series: dict[str, Floats]
+
+
+def is_judged(status: Status) -> bool:
+    return status.level is not None and status.reason is None
+
+
+def pack(status: Status) -> bytes:
+    """The time, then `SERIES`."""
+    values: dict[str, float | None] = {}
+    if is_judged(status) and (level := status.level):
+        values = {
+            "amplitude_ratio": level.amplitude_ratio,
+            "latency_ratio": level.latency_ratio,
+            "peripheral_ratio": status.peripheral_ratio,
+            "seconds_to_alarm": status.seconds_to_alarm,
+        }
+        values["amplitude_low"], values["amplitude_high"] = level.amplitude_interval
+        values["latency_low"], values["latency_high"] = level.latency_interval or (None, None)
+        if average := status.average:
+            values["average_amplitude_ratio"] = average.amplitude_ratio
+            values["average_latency_ratio"] = average.latency_ratio
+        if features := status.features:
+            values["cc"], values["amplitude_uv"] = features.cc, features.amplitude_uv
+            values["phase_rad"] = features.phase_rad
+            values |= {f"tf_{name}": value for name, value in features.time_frequency}
+            for order, peak in zip(("first", "second"), features.peaks.values(), strict=True):
+                values |= {f"{order}_{name}": value for name, value in peak}
+    return np.array([status.time_s, *map(values.get, SERIES)], dtype="<f8").tobytes()
+
+
+def unpack(data: bytes, start_s: float, end_s: float, points: int | None) -> Trend:
+    """The rows between two times, thinned to at most `points`."""
+    rows = np.frombuffer(data, "<f8").reshape(-1, 1 + len(SERIES))
+    before = np.flatnonzero(np.diff(rows[:, 0]) > _SILENCE_S)
+    rows = np.insert(rows, before + 1, _gaps(rows[before, 0] + 1), axis=0)
+    rows = rows[(rows[:, 0] >= start_s) & (rows[:, 0] <= end_s)]
+    if points is not None and len(rows) > points:
+        rows = _thin(rows, max(1, points // 3))
+    return Trend(rows[:, 0], dict(zip(SERIES, rows[:, 1:].T, strict=True)))
+
+
+def _gaps(times_s: Floats) -> Floats:
+    return np.column_stack([times_s, np.full((len(times_s), len(SERIES)), np.nan)])
+
+
+def _thin(rows: Floats, stretches: int) -> Floats:
+    """Keep of each stretch the extremes of every series, and one gap if it has any."""
+    times_s = rows[:, 0]
+    scale = stretches / max(times_s[-1] - times_s[0], 1e-9)
+    stretch = np.minimum(((times_s - times_s[0]) * scale).astype(int), stretches - 1)
+    judged = ~np.isnan(rows[:, 1])
+    _, first_gaps = np.unique(stretch[~judged], return_index=True)
+    kept = [_gaps(times_s[~judged][first_gaps])]
+    if judged.any():
+        good = rows[judged]
+        _, firsts = np.unique(stretch[judged], return_index=True)
+        lasts = np.append(firsts[1:], len(good)) - 1
+        low, high = np.fmin.reduceat(good, firsts), np.fmax.reduceat(good, firsts)
+        # All series follow the amplitude, so that an interval stays around its own value.
+        falling = (good[firsts, 1] > good[lasts, 1])[:, None] & (np.arange(good.shape[1]) > 0)
+        kept += [np.where(falling, high, low), np.where(falling, low, high)[lasts > firsts]]
+    thinned = np.concatenate(kept)
+    return thinned[np.argsort(thinned[:, 0], kind="stable")]
