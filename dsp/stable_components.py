@@ -20,6 +20,7 @@ _FINEST_BANDWIDTHS = np.array([0.5, 2.0, 0.001])
 """For latency in ms, frequency in Hz and relative energy, lest like waveforms fall apart."""
 _TESTED_FOR_OUTLIERS = ("latency_ms", "frequency_hz", "span_ms", "amplitude", "relative_energy")
 _MOST_SHIFTS = 300
+_MOST_KERNELS = 1000
 
 
 class Member(NamedTuple):
@@ -124,12 +125,19 @@ def _peak_regions(
 ) -> Iterator[list[Member]]:
     """Yield the members of each peak's region, those where the density is highest first."""
     points = np.array([(a.latency_ms, a.frequency_hz, a.relative_energy) for _, a in candidates])
-    points = (points - points.mean(axis=0)) / _bandwidths(points)
-    peaks, peak_of = _climb(points)
-    heights = _kernels(peaks, points).sum(axis=1)
-    densities = _kernels(points, points).sum(axis=1)
+    # A long case has tens of thousands of atoms. A sample of them gives the same density.
+    drawn = np.sort(np.random.default_rng(0).permutation(len(points))[:_MOST_KERNELS])
+    points = (points - points.mean(axis=0)) / _bandwidths(points[drawn])
+    centres = points[drawn]
+    peaks, peak_of_centre = _climb(centres)
+    heights = _kernels(peaks, centres).sum(axis=1)
+    densities, peak_of = np.empty(len(points)), np.empty(len(points), dtype=int)
+    for first in range(0, len(points), _MOST_KERNELS):
+        rows = slice(first, first + _MOST_KERNELS)
+        kernels = _kernels(points[rows], centres)
+        densities[rows], peak_of[rows] = kernels.sum(axis=1), peak_of_centre[kernels.argmax(axis=1)]
     inside = densities >= region_level * heights[peak_of]
-    region_of = _merge(peaks, heights, points, merge_level)[peak_of]
+    region_of = _merge(peaks, heights, centres, merge_level)[peak_of]
     order = np.argsort(-densities, kind="stable")
     for region in np.unique(region_of):
         yield [candidates[i] for i in order if inside[i] and region_of[i] == region]

@@ -10,7 +10,7 @@ import numpy as np
 from pydantic import ValidationError
 
 from acquisition import readers
-from acquisition.stream import ARTIFACT, Sweeps
+from acquisition.stream import Sweeps
 from acquisition.text import fold, listing
 from acquisition.triggers import matches
 from calibration.fit import calibrate_site
@@ -25,6 +25,7 @@ from dsp.errors import SepmonError
 from sepmon._inputs import Config, Recording, Source, open_source, prepare, read_settings
 from service.baseline import baseline_trials
 from service.events import EVENT, Event, Status
+from service.record import is_case, open_case
 from service.settings import Settings
 
 _UNITS = {"eeg": "µV", "mag": "fT", "grad": "fT/cm"}
@@ -41,7 +42,7 @@ class Subject:
 
     @classmethod
     def open(cls, source: Any, config: Config, site: str | None) -> "Subject":
-        opened, settings = prepare(source, config)
+        opened, settings = prepare(_case_as_recording(source), config)
         return cls(opened, settings, _choose_site(settings, site))
 
     @property
@@ -71,30 +72,29 @@ class Subject:
         baseline, later = split_baseline(trials, baseline_trials(self.settings, trials.averaged))
         return self.calibrated(baseline), later
 
-    def other_condition(self, source: Any, interval_s: float | None = None) -> Trials:
-        """The same site's trials in another recording.
+    def trials_in(self, source: Any) -> Trials:
+        """The same site's trials in another recording."""
+        return replace(self, source=open_source(_case_as_recording(source), self.settings)).trials()
 
-        Given `interval_s`, one that has none of the site's triggers is cut at that interval.
-        """
-        if interval_s is None:
-            return replace(self, source=open_source(source, self.settings)).trials()
-        alone = self.settings.model_copy(update={"site": (self.site,)})
-        opened = open_source(source, self.settings.model_copy(update={"site": ()}))
-        if isinstance(opened, Sweeps):
-            return replace(self, source=opened).trials()
-        labels = {trigger.label for block in opened.blocks() for trigger in block.triggers}
-        if any(matches(self.site.trigger, label) for label in labels - {ARTIFACT}):
-            return self.other_condition(source)
-        sham = ShamStimuli(opened, str(self.site.trigger), interval_s)
-        channels = site_channels(self.site, self.settings.site, opened.montage)[0]
-        site = self.site.model_copy(
-            update={"channels": [opened.montage.labels[c] for c in channels]}
-        )
-        return Subject(sham, alone.model_copy(update={"site": (site,)}), site).trials()
+    def resting_trials_in(self, source: Any, interval_s: float) -> Trials:
+        """The same, but a recording without the site's marker is cut every `interval_s`."""
+        unsited = self.settings.model_copy(update={"site": ()})
+        opened = open_source(_case_as_recording(source), unsited)
+        if isinstance(opened, Sweeps) or any(
+            matches(self.site.trigger, mark.label)
+            for block in opened.blocks()
+            for mark in block.triggers
+        ):
+            return self.trials_in(source)
+        rows = site_channels(self.site, self.settings.site, opened.montage)[0]
+        labels = tuple(opened.montage.labels[row] for row in rows)
+        site = self.site.model_copy(update={"channels": labels})
+        sham = ShamStimuli(opened, str(site.trigger), interval_s)
+        return Subject(sham, unsited.model_copy(update={"site": (site,)}), site).trials()
 
 
 def site_names(source: Any, config: Config) -> list[str]:
-    return [site.name for site in prepare(source, config)[1].site]
+    return [site.name for site in prepare(_case_as_recording(source), config)[1].site]
 
 
 def load_unbroken(
@@ -150,13 +150,18 @@ def load_averages(
 def _averages(
     source: Any, config: Config, site: str | None, sweeps: int | None, channel: str | None
 ) -> Averages:
-    if (events := _case_events(source)) is not None:
-        if sweeps is not None or channel is not None:
-            raise SepmonError(
-                "A case holds its running averages at the peak channel only. To choose the sweeps "
-                "or the channel, give the recording or the case's EDF export."
-            )
-        return _running_averages(events, site)
+    if isinstance(source, str | os.PathLike):
+        path, as_shown = Path(source), sweeps is None and channel is None
+        if is_case(path) and as_shown:
+            return _running_averages(open_case(path).events("status"), site)
+        if not is_case(path) and (path.is_dir() or path.suffix.lower() == ".jsonl"):
+            if not as_shown:
+                raise SepmonError(
+                    "An analysis holds only its running averages at the peak channel. "
+                    "To choose the sweeps or the channel, give the recording."
+                )
+            return _running_averages(_read_events(path), site)
+    source = _case_as_recording(source)
     inherited = config is None and isinstance(source, Recording)
     settings = source._settings if inherited else read_settings(config)
     opened = open_source(source, settings)
@@ -167,18 +172,20 @@ def _averages(
     return averages_of(every_sweep(opened, settings.trials), named, sweeps or 1, channel)
 
 
-def _case_events(source: Any) -> Iterator[Event] | None:
-    """The events of a case or of what `sepmon analyze` wrote; None for any other source."""
-    if not isinstance(source, str | os.PathLike):
-        return None
-    path = Path(source)
-    if path.is_dir() and not (path / "events.jsonl").is_file():
-        raise SepmonError(f"{path} is a folder, but holds no case and no events.jsonl.")
-    path = path / "events.jsonl" if path.is_dir() else path
-    return _read_events(path) if path.suffix.lower() == ".jsonl" else None
+def _case_as_recording(source: Any) -> Any:
+    """A case becomes its raw samples, with its own configuration. Anything else is left alone."""
+    if not (isinstance(source, str | os.PathLike) and is_case(source)):
+        return source
+    case = open_case(source)
+    return Recording(lambda _: case.recording(), case.meta.settings)
 
 
 def _read_events(path: Path) -> Iterator[Event]:
+    """The events that `sepmon analyze` wrote, from their file or its folder."""
+    if path.is_dir():
+        if not (path / "events.jsonl").is_file():
+            raise SepmonError(f"{path} is a folder, but holds no case and no events.jsonl.")
+        path /= "events.jsonl"
     with path.open("rb") as lines:
         for number, line in enumerate(lines, start=1):
             try:
@@ -198,14 +205,12 @@ def _running_averages(events: Iterable[Event], site: str | None) -> Averages:
     waveforms: dict[str, list[list[float]]] = {}
     taken_at: dict[str, int] = {}
     for event in events:
-        if (
-            isinstance(event, Status)
-            and event.average
-            and event.average.amplitude_ratio is not None
-        ):
-            if event.accepted - taken_at.get(event.site, 0) >= event.average.sweeps:
-                waveforms.setdefault(event.site, []).append(event.average.waveform_uv)
-                taken_at[event.site] = event.accepted
+        if not isinstance(event, Status) or not event.average:
+            continue
+        full = event.average.amplitude_ratio is not None
+        if full and event.accepted - taken_at.get(event.site, 0) >= event.average.sweeps:
+            waveforms.setdefault(event.site, []).append(event.average.waveform_uv)
+            taken_at[event.site] = event.accepted
     if not waveforms:
         raise SepmonError("The case holds no complete average: no site was monitored long enough.")
     name = _choose(list(waveforms), site)

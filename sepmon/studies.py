@@ -1,7 +1,7 @@
 """Offline studies of a recording. Every result has a `plot()` that returns a matplotlib figure.
 
-A `source` is a file, an MNE Raw or Epochs, or what `sepmon.read` made of an array. `config` is a
-configuration file or mapping, and `site` names one of its sites where there are several.
+A `source` is a file, a case, an MNE Raw or Epochs, or what `sepmon.read` made of an array. `config`
+is a configuration file or mapping, and `site` names one of its sites where there are several.
 """
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -80,7 +80,7 @@ def components(
 ) -> ComponentStudy:
     """Decompose many averages by matching pursuit, and find the components that are stable.
 
-    `source` may also be a case, a list of sources, or an array of (averages, samples) with its
+    `source` may also be an analysis, a list of sources, or an array of (averages, samples) with its
     `sampling_rate_hz` and `first_sample_ms`; an array is decomposed as it is, unfiltered. Single
     trials are averaged `sweeps` at a time, by default 100. Each number in `split` is the first
     average of a new period, which is clustered apart. Read `table()` and `atom_table()`.
@@ -156,7 +156,7 @@ def validity(source: Any, rest: Any, config: Config = None, *, site: str | None 
     """
     subject = Subject.open(source, config, site)
     calibration, later = subject.calibrated_on_first_trials()
-    resting = subject.other_condition(rest, later.interval_s)
+    resting = subject.resting_trials_in(rest, later.interval_s)
     return Validity(
         calibration,
         measure(calibration, later, "The recording"),
@@ -179,7 +179,7 @@ def intensities(
     *weaker, strongest = conditions
     subject = Subject.open(conditions[strongest], config, site)
     calibration, later = subject.calibrated_on_first_trials()
-    trials = {name: subject.other_condition(conditions[name], later.interval_s) for name in weaker}
+    trials = {name: subject.trials_in(conditions[name]) for name in weaker}
     trials[strongest] = later
     return compare_intensities(
         {

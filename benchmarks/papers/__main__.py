@@ -18,7 +18,9 @@ def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.papers", description=__doc__)
     parser.add_argument("--only", choices=EXPERIMENTS, action="append", help="may be repeated")
     parser.add_argument("--seed", type=int, default=0, help="development used seeds from 1000 on")
-    parser.add_argument("--out", type=Path, default=Path("build/papers.html"), help="the report")
+    parser.add_argument(
+        "--out", type=Path, default=Path("benchmark-results/papers.html"), help="the report"
+    )
     parser.add_argument(
         "--data",
         type=Path,

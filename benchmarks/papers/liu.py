@@ -19,6 +19,7 @@ from calibration.studies.report import Section
 from calibration.studies.tables import Table
 from calibration.trials import Trials
 from dsp.arrays import Floats
+from dsp.evidence import ON_TIME, EvidenceEstimator
 from dsp.separation import Separation, separate
 from dsp.separation.single_trial import response_filter
 
@@ -43,6 +44,7 @@ BLIND = {
     "FastICA": ("fastica", None, None, None),
 }
 RAW, TRAINED = "No processing", "Calibrated (default)"
+MATCHED = "Alarm filter × baseline shape"
 ABSENT, PEEKING = ", no response", "SOBI6, choice sees the answer"
 
 
@@ -59,7 +61,7 @@ class Subject:
         self.noise_uv = 10 * self.template_uv[:, KEPT].std(axis=1, keepdims=True)
 
     def record(self, trials: int, size: float = 1.0) -> tuple[Floats, Floats]:
-        """Continuous samples and their stimuli. The recorder adds one step of the paper's 12 bits."""
+        """Continuous samples and their stimuli. The recorder's noise is one step of 12 bits."""
         count = round(duration_s(trials) * RATE_HZ)
         eeg = lfilter([1], AUTOREGRESSION, self.rng.standard_normal((len(LABELS), count)))
         hum = np.sqrt(2) * np.sin(2 * np.pi * 50 * np.arange(count) / RATE_HZ + self.phases)
@@ -102,9 +104,15 @@ def _correlations(subject: Subject, unconverged: Counter[str]) -> Iterator[tuple
     at_cz = calibration.waveform.polarity * np.sign(calibration.waveform.pattern[0])
     for suffix, size in (("", 1.0), (ABSENT, 0.0)):
         recording = subject.record(TRAINED_TRIALS, size)
-        waveforms = measure(calibration, _trials(*recording, TRAINED_TRIALS), "").waveforms_uv
+        trials = _trials(*recording, TRAINED_TRIALS)
+        waveforms = measure(calibration, trials, "").waveforms_uv
         on_grid = np.interp(np.arange(waveforms.shape[1]), TIMES_MS, truth)
         yield from ((TRAINED + suffix, _r(at_cz * w[5:], on_grid[5:])) for w in waveforms)
+        if size:
+            evidence = EvidenceEstimator(calibration.evidence)
+            for trial in trials.samples_uv:
+                ratio = evidence.score(trial, ON_TIME).ratios[ON_TIME]
+                yield MATCHED, _r(at_cz * ratio * calibration.estimate_uv[5:], on_grid[5:])
         for sweep in _sweeps(*recording)[:BLIND_TRIALS]:
             yield PEEKING + suffix, _peeking_r(separate(sweep, "sobi"), sweep, truth[KEPT])
             if size:
@@ -131,7 +139,7 @@ def run(seed: int) -> list[Section]:
         return " / ".join(f"{value:{form}}" for value in values) if values else None
 
     rows = []
-    for name in (RAW, *BLIND, TRAINED, TRAINED + ABSENT, PEEKING, PEEKING + ABSENT):
+    for name in (RAW, *BLIND, TRAINED, TRAINED + ABSENT, MATCHED, PEEKING, PEEKING + ABSENT):
         paper_r, paper_success = BLIND[name][2:] if name in BLIND else (None, None)
         by_noise = [np.array(values) for values in results[name].values()]
         rows.append(
@@ -147,7 +155,7 @@ def run(seed: int) -> list[Section]:
     return [
         Section(
             "Liu: one trial at -20 dB",
-            f"EEG / mains / mixed noise; {SUBJECTS} subjects. Separations that did not converge, of "
+            f"EEG / mains / mixed noise; {SUBJECTS} subjects. Unconverged separations, of "
             f"{SUBJECTS * BLIND_TRIALS * len(MAINS_SHARE)}: {failures or 'none'}.",
             Table(
                 ("Method", "Paper r", "sepmon r", "Paper success (%)", "sepmon success (%)"), rows

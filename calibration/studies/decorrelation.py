@@ -108,7 +108,8 @@ def decorrelate(
     def cut(series: Floats) -> Floats:
         trials = series[windows]
         # The high band has no slow level to take away, and doing so would only add noise.
-        return trials - trials[:, baseline].mean(axis=1, keepdims=True) * (band == "wide")
+        level = trials[:, baseline].mean(axis=1, keepdims=True) if band == "wide" else 0.0
+        return np.asarray(trials - level)
 
     filtered = _band_pass(recording.samples, rate_hz, band, mains_hz)
     average = np.array([cut(channel).mean(axis=0) for channel in filtered])

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from calibration.studies.tables import Table
+from calibration.studies.tables import Cell, Table
 from dsp.arrays import Floats
 from dsp.presence import ALPHA
 
@@ -34,7 +34,7 @@ class Intensities:
 
     def table(self) -> Table:
         """Each feature's mean ± SD at each intensity, and the pairs that differ."""
-        rows = [
+        rows: list[tuple[Cell, ...]] = [
             (
                 feature,
                 *(f"{v.mean():.2f} ± {v.std(ddof=1):.2f}" for v in effect.values.values()),

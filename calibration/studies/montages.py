@@ -49,8 +49,12 @@ def best_bipolar(trials: Trials, response_ms: tuple[float, float], template: Flo
 
     The derivation is turned so that it resembles `template`, a whole trial's average.
     """
+    from scipy.ndimage import gaussian_filter1d
+
     window = between(*response_ms)
-    filtered = trials.filtered()[:, :, window]
+    # Noise far above the response's band is removed later anyway, and must not sway the choice.
+    width_ms = (response_ms[1] - response_ms[0]) / 25
+    filtered = gaussian_filter1d(trials.filtered(), width_ms)[:, :, window]
     name, _ = _best_derivation(trials.labels, filtered, template[window])
     samples, names = np.empty_like(trials.samples_uv[:, :1]), []
     for training, held_out in folds(len(trials), _FOLDS):

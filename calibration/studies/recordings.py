@@ -58,7 +58,7 @@ def unbroken(
     ]
     if not rows:
         raise SepmonError("Every channel is flat or mostly missing. Check the recording.")
-    bridged = ~np.isfinite(samples[rows]).all(axis=0)
+    bridged = np.asarray(~np.isfinite(samples[rows]).all(axis=0))
     gaps = np.flatnonzero(bridged)
     for mark in marks if bridge_ms else ():
         first, last = (mark.position + ms * rate_hz / 1000 for ms in (-1, bridge_ms))

@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from calibration.studies.compare import Comparison
 
 _METHODS_TEXT = (
-    "Each method was calibrated on four fifths of the trials and judged on the rest, in turn. "
+    "Every trial is judged by components, a mask and models that were learnt from the others. "
     "Waveform d′ is the mean size of the single-trial estimate over its standard deviation. "
     "The method changes the waveform and its features, but not the alarms."
 )
@@ -60,9 +60,12 @@ def compare(
 
     sections = []
     for study in found:
+        everything = len(study.methods[0].labels)
+        long = [entry for entry in study.montages if 8 < len(entry.labels) < everything]
+        text = _MONTAGES_TEXT + "".join(f" {m.name}: {' '.join(m.labels)}." for m in long)
         sections += [
             Section(f"{study.site}: methods", _METHODS_TEXT, study.method_table()),
-            Section(f"{study.site}: montages", _MONTAGES_TEXT, study.montage_table(), study.plot()),
+            Section(f"{study.site}: montages", text, study.montage_table(), study.plot()),
         ]
     out.mkdir(parents=True, exist_ok=True)
     summary = " ".join([*map(_verdict, found), *map(str, failures)])

@@ -27,6 +27,11 @@ def test_classes_in_most_waveforms_are_stable_and_a_rare_one_is_not():
     assert len(stable_components(group(), min_appearance=0.2)) == 4
 
 
+def test_a_long_case_gives_the_same_classes():
+    found = stable_components(group(1500))
+    assert [c.mean("frequency_hz") for c in found] == pytest.approx([30, 70, 20], abs=1)
+
+
 def test_a_member_with_an_outlying_span_is_dropped():
     decompositions = group()
     decompositions[5][0] = atom(37, 30, 0.6, span_ms=90)

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from calibration.studies.components import ComponentStudy, Period
-from calibration.studies.figures.style import BLUE, GREY, ORANGE, negative_up
+from calibration.studies.figures.style import BLUE, GREY, ORANGE, negative_up, stacked
 from dsp.arrays import Floats
 from dsp.matching_pursuit import wigner_ville
 from dsp.stable_components import MIDDLE_ENERGY, energy_classes
@@ -22,7 +22,7 @@ _TRENDS = {
 def draw_components(study: ComponentStudy) -> Figure:
     rows, times_ms = len(study.periods), study.averages.times_ms
     figure = Figure(figsize=(11, 3.3 * rows + 2.6), layout="constrained")
-    upper, lower = figure.subfigures(2, 1, height_ratios=(3.3 * rows, 2.6))
+    upper, lower = stacked(figure, 3.3 * rows, 2.6)
     grid = upper.subplots(rows, 2, squeeze=False, sharex=True, sharey="col")
     strong_hz = [
         a.frequency_hz for s in study.atoms for a in s if a.relative_energy > MIDDLE_ENERGY
@@ -38,11 +38,13 @@ def draw_components(study: ComponentStudy) -> Figure:
         left.plot(times_ms, waveforms.mean(axis=0), color="black")
         left.set_title(f"Averages {period.name}, and their mean")
         negative_up(left)
-        mesh = right.pcolormesh(times_ms, frequencies_hz, picture, cmap="Blues", norm=norm)
+        mesh = right.pcolormesh(
+            times_ms, frequencies_hz, picture, cmap="Blues", norm=norm, shading="gouraud"
+        )
         _mark_components(right, period)
         right.set(xlabel="Time (ms)", ylabel="Frequency (Hz)", ylim=(0, top_hz))
         right.set_title("Wigner-Ville energy and stable classes")
-        upper.colorbar(mesh, ax=right, label="µV² per ms and Hz")
+        upper.colorbar(mesh, ax=right, label="µV² per Hz")
     lower.suptitle("The strongest atom of each average")
     for axes, parameter in zip(lower.subplots(1, 3), _TRENDS, strict=True):
         _draw_trend(axes, study, parameter)
@@ -56,7 +58,8 @@ def _mean_picture(study: ComponentStudy, period: Period, frequencies_hz: Floats)
     total = sum(
         energies[i] * wigner_ville(study.atoms[i], times_ms, frequencies_hz) for i in chosen
     )
-    return np.asarray(total) / (1000 * len(chosen))
+    sample_s = (times_ms[1] - times_ms[0]) / 1000
+    return np.asarray(total * sample_s / len(chosen))
 
 
 def _mark_components(axes: Axes, period: Period) -> None:
@@ -69,10 +72,13 @@ def _mark_components(axes: Axes, period: Period) -> None:
 
 
 def _draw_trend(axes: Axes, study: ComponentStudy, parameter: str) -> None:
-    for number, atoms in enumerate(study.atoms, start=1):
-        for energy_class, atom in energy_classes(atoms):
-            if energy_class == "high":
-                axes.plot(number, getattr(atom, parameter), ".", color=BLUE)
+    strongest = {
+        number: getattr(atom, parameter)
+        for number, atoms in enumerate(study.atoms, start=1)
+        for energy_class, atom in energy_classes(atoms)
+        if energy_class == "high"
+    }
+    axes.plot(list(strongest), list(strongest.values()), ".", color=BLUE)
     for period in study.periods[1:]:
         axes.axvline(period.first - 0.5, color=GREY, linestyle="--")
     axes.set(xlabel="Average", ylabel=_TRENDS[parameter], ylim=(0, None))

@@ -11,6 +11,7 @@ from calibration.studies.figures.style import (
     colour_limit,
     literal,
     new_figure,
+    stacked,
     trial_image,
 )
 from calibration.studies.group_mask import GroupMask
@@ -25,7 +26,7 @@ _MOST_TRIALS_SHOWN = 100
 
 def draw_validity(study: Validity) -> Figure:
     figure = Figure(figsize=(12, 9), layout="constrained")
-    upper, lower = figure.subfigures(2, 1, height_ratios=(7, 3))
+    upper, lower = stacked(figure, 7, 3)
     limit = colour_limit(study.stimulated.spatial_uv, study.stimulated.waveforms_uv)
     kinds = {"Stimulated": study.stimulated, "Rest": study.rest}
     for row, (kind, trials) in zip(upper.subplots(2, 3), kinds.items(), strict=True):

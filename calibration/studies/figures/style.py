@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
+from matplotlib.figure import Figure, SubFigure
 
 from dsp.arrays import Floats
 
@@ -20,6 +20,12 @@ def new_figure(
     for axes in grid.flat:
         axes.spines[["top", "right"]].set_visible(False)
     return figure, grid
+
+
+def stacked(figure: Figure, *heights: float) -> list[SubFigure]:
+    """Parts of a figure, one above the other, each with a layout of its own."""
+    grid = figure.add_gridspec(len(heights), 1, height_ratios=heights)
+    return [figure.add_subfigure(grid[row]) for row in range(len(heights))]
 
 
 def literal(text: str) -> str:
