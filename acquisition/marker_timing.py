@@ -147,7 +147,7 @@ class MarkerAligner:
         if abs(distance - self._offset) <= self._slack:
             return True
         # A marker from a source that has kept time is moved only for an unmistakable artefact.
-        closely = self._in_step >= 5
+        closely = self._in_step >= 5 or artifact.in_noise
         return self._is_locked(key) and any(
             artifact.is_like(known, closely=closely) for known in self._seen[key] if known
         )

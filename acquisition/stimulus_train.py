@@ -80,6 +80,7 @@ class StimulusTrain:
     def _accept(self, artifact: Artifact) -> None:
         self._count += 1
         if self._due is not None and not self._on_beat(artifact.position):
+            self._due = None
             self._beats.clear()
         if not self._on_beat(artifact.position) or artifact.is_like(self._recent[-1]):
             self._recent.append(artifact)

@@ -288,7 +288,7 @@ def _is_over(link: SampleLink, now: float) -> bool:
 
 
 def _sender(link: SampleLink) -> tuple[str, str] | None:
-    return link.header and (link.header.host, link.header.source_id)
+    return (link.header.host, link.header.source_id) if link.header else None
 
 
 def _discard(link: SampleLink, arrived_by: float) -> bool:

@@ -2,6 +2,8 @@
 
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 from acquisition.intake import Intake
 from acquisition.layout import Channel, plan_layout
@@ -84,6 +86,36 @@ def test_stimuli_are_followed_when_their_current_changes():
     (weak, truth), (strong, _) = case(artifact_uv=150), case(artifact_uv=1500)
     samples = np.concatenate([weak[:35_000], strong[35_000:]])
     assert worst_ms(run(samples, [ARTIFACT]).positions, truth) < 0.2
+
+
+def test_stimuli_are_followed_when_their_rate_changes():
+    (slow, early), (fast, late) = case(), case(stimulus_rate_hz=13.3)
+    samples = np.concatenate([slow[:35_000], fast[35_000:]])
+    truth = np.r_[early[early < 35_000], late[late >= 35_000]]
+    assert worst_ms(run(samples, [ARTIFACT]).positions, truth) < 0.2
+
+
+@settings(derandomize=True, database=None, deadline=None, max_examples=60)
+@given(
+    spikes=st.lists(st.tuples(st.integers(1, 400), st.sampled_from([40, 300, -2000]))),
+    repeats=st.integers(1, 8),
+    markers=st.lists(st.integers(0, 9999)),
+)
+def test_no_pattern_of_spikes_and_markers_loses_a_sample_or_depends_on_chunks(
+    spikes, repeats, markers
+):
+    samples = np.random.default_rng(0).standard_normal((10_000, 1)).astype(np.float32)
+    position = 0
+    for step, size in (spike for spike in spikes for _ in range(repeats)):
+        position += step
+        samples[position : position + 1] += size
+    whole, pieces = (
+        run(samples, [ARTIFACT, 1], markers, chunks=chunks, rate_hz=1000)
+        for chunks in ((10_000,), (37, 5, 90))
+    )
+    for label in ("S  1", ARTIFACT):
+        found = [[t.position for t in h.triggers if t.label == label] for h in (whole, pieces)]
+        assert found[0] == pytest.approx(found[1], abs=1e-6)
 
 
 def test_an_annotation_called_artifact_is_no_stimulus():
