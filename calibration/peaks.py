@@ -59,7 +59,7 @@ def _best_pair(waveform: Floats, peaks: tuple[PeakSettings, PeakSettings]) -> tu
                 second = nearer
                 break
         swing = waveform[first] - waveform[second]
-        heights = np.maximum([waveform[first], -waveform[second]], 0.1 * swing)
+        heights = np.maximum([waveform[first], -waveform[second]], 0.1 * abs(swing))
         score = np.sqrt(heights.prod()) * np.exp(-0.5 * ((first - usual) / (0.27 * usual)) ** 2)
         if swing > 0 and score > best[0]:
             latencies = [

@@ -16,7 +16,7 @@ from dsp.arrays import Floats, kernel
 from dsp.evidence import LATENCY_RATIOS, ON_TIME, Evidence
 
 AMPLITUDES = np.linspace(0, 2, 41)
-CERTAINTY = 0.975
+CERTAINTY = 0.9
 """How sure the test must be that a criterion has been crossed."""
 TIMEABLE = 0.2
 """A response smaller than this has no latency worth the name."""
@@ -129,7 +129,7 @@ def expected_trials(
     jumps = min(false_alarms_per_trial * CERTAINTY / (1 - CERTAINTY), 0.05)
     evidence = math.log(CERTAINTY / (1 - CERTAINTY) / jumps) + 2.0
     noticing = 2 * variance * evidence / (1 - level) ** 2
-    deciding = variance * (1.96 / max(criterion - level, 0.05)) ** 2
+    deciding = variance * (1.5 / max(criterion - level, 0.05)) ** 2
     return max(math.hypot(noticing, deciding), evidence / -math.log(_OUTLIER)) + 0.5
 
 

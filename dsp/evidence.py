@@ -76,8 +76,8 @@ class EvidenceEstimator:
         self._start = model.start_ms + PRE_MS
         room = self._valid.stop - len(model.template)
         self._slides = np.arange(self._valid.start, room + 1, _SLIDE_MS)
-        self._residuals = np.empty((_REFIT_TRIALS + 30, len(keep), LENGTH))
-        self._stored = 0
+        self._residuals = np.empty((32, len(keep), LENGTH))
+        self._stored = self._stale = 0
         # The recent noise against the model's: along the filter, and across all frequencies.
         self._recent = np.ones(2)
         self._fit()
@@ -92,15 +92,10 @@ class EvidenceEstimator:
         """The same at the model's noise level."""
         return float(self._variances[ON_TIME])
 
-    @property
-    def refit_due(self) -> bool:
-        """When set, call `refit` between trials, or soon a trial will have to wait for it."""
-        return self._stored >= _REFIT_TRIALS
-
     def score(self, trial: Floats, latency: int) -> Evidence:
         """Score (channels, ms). The noise is read along the filter for the present `latency`."""
         if self._stored == len(self._residuals):
-            self.refit()
+            self.learn_noise()
         ratios, noise = _score(
             trial, self._mixtures, self._filters, self._templates[latency], latency, self._start,
             self._slides, self._locked, self._average, self._variances[latency], self._roughness,
@@ -109,17 +104,22 @@ class EvidenceEstimator:
         self._stored += 1
         return Evidence(ratios, self._variances * noise)
 
-    def refit(self) -> None:
-        """Fold the stored trials' noise into the model, and work the filters out again."""
-        fresh = noise_moments(
-            self._residuals[: self._stored, :, self._valid], len(self._moments) - 1
-        )
-        share, self._stored = self._stored / _MEMORY_TRIALS, 0
-        before = self.variance
-        self._moments = (1 - share) * self._moments + share * fresh
-        self._fit()
-        # Until new trials tell otherwise, the noise is taken to be no less than it was.
-        self._recent[0] = before / self._variances[ON_TIME]
+    def learn_noise(self) -> None:
+        """Fold the latest trials' noise into the model, and now and then redo the filters.
+
+        Call it between trials, about once a second, so that no trial has to wait for it.
+        """
+        if not self._stored:
+            return
+        noise = self._residuals[: self._stored, :, self._valid]
+        fresh = noise_moments(noise, len(self._moments) - 1)
+        self._moments += self._stored / _MEMORY_TRIALS * (fresh - self._moments)
+        self._stale, self._stored = self._stale + self._stored, 0
+        if self._stale >= _REFIT_TRIALS:
+            before, self._stale = self.variance, 0
+            self._fit()
+            # Until new trials tell otherwise, the noise is taken to be no less than it was.
+            self._recent[0] = before / self._variances[ON_TIME]
 
     def _fit(self) -> None:
         whitener = Whitener(self._moments, self._model.nuisances)

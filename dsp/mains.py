@@ -109,11 +109,12 @@ def _cancel(
                 # Early on, each estimate is a plain mean, which converges far sooner.
                 offset[channel] += (value - offset[channel]) / min(age + 1, _OFFSET_S * rate_hz)
                 value -= offset[channel]
+                size = abs(value)
                 if age > tracking:
                     # Clipping keeps cautery from dragging the weights about.
                     limit = 3 * scale[channel] + 0.5
-                    value = min(max(value, -limit), limit)
-                scale[channel] += (abs(value) - scale[channel]) / min(age + 1, _SCALE_S * rate_hz)
+                    value, size = min(max(value, -limit), limit), min(size, 0.6 * limit)
+                scale[channel] += (size - scale[channel]) / min(age + 1, _SCALE_S * rate_hz)
                 error[channel] = 2 * value / min(settling + age / 3, tracking)
                 seen[channel] = age + 1
             for index in range(len(basis)):

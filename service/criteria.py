@@ -14,6 +14,8 @@ from service.settings import AlarmSettings
 
 Reference = Literal["baseline", "recent"]
 
+_LATENCY_CERTAINTY = 0.99
+"""Latency is measured so much faster than amplitude that it can afford to be surer."""
 _RECOVERED = 0.9
 """How sure the test must be of a recovery, which must also clear the criterion by a margin."""
 _AMPLITUDE_MARGIN, _LATENCY_MARGIN = 0.1, 0.02
@@ -142,7 +144,7 @@ class Criteria:
         late = detector.later_than(self._latest)
         likely = late > 0.5 and detector.later_than(self._latest - 0.03) > 0.995
         if not condition.lingers(likely, time_s) and (
-            detector.later_than(self._latest * level) <= CERTAINTY
+            detector.later_than(self._latest * level) <= _LATENCY_CERTAINTY
         ):
             return None
         condition.active = "baseline" if late > 0.5 else "recent"

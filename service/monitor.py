@@ -64,7 +64,7 @@ class Monitor:
         )
         self._hint = (past.hint.pattern, past.hint.sites) if past.hint else (None, [])
         self._paused = past.audio is not None
-        self._sites = {
+        self.sites = {
             site.name: SiteMonitor(
                 site, settings, self._board, self._emit,
                 calibration.site(site.name) if calibration else None,
@@ -72,7 +72,7 @@ class Monitor:
             )
             for site in settings.site
         }  # fmt: skip
-        self._order = list(self._sites.values())
+        self._order = list(self.sites.values())
         self.montage: Montage | None = None
         self._epocher: Epocher | None = None
         self._markers: Counter[str] = Counter()
@@ -149,9 +149,9 @@ class Monitor:
         if self.ended and not isinstance(action, Acknowledge | AddNote):
             raise SepmonError("The case has ended.")
         named = getattr(action, "site", None)
-        if named is not None and named not in self._sites:
+        if named is not None and named not in self.sites:
             raise SepmonError(
-                f"There is no site {named!r}. The sites are {listing(list(self._sites))}."
+                f"There is no site {named!r}. The sites are {listing(list(self.sites))}."
             )
         before = self._time_s
         self._catch_up()
@@ -199,10 +199,10 @@ class Monitor:
             case PauseAudio():
                 self._pause(action.seconds)
             case Rebaseline():
-                for site in [self._sites[action.site]] if action.site else self._order:
+                for site in [self.sites[action.site]] if action.site else self._order:
                     site.rebaseline()
             case CorrectPeaks():
-                self._sites[action.site].correct_peaks(action.latencies_ms)
+                self.sites[action.site].correct_peaks(action.latencies_ms)
             case AddNote():
                 self._emit(Note(text=action.text, source="operator"))
             case Fault():
@@ -248,7 +248,7 @@ class Monitor:
             site.health.wait_from(gap.end_s)
 
     def _install(self, outcome: BaselineOutcome) -> None:
-        self._sites[outcome.site].install(outcome)
+        self.sites[outcome.site].install(outcome)
 
     def _watch_electrodes(self, failed: frozenset[int]) -> None:
         # After a restart, an electrode that had failed needs a few trials to show it again.

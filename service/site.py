@@ -122,7 +122,7 @@ class SiteMonitor:
         if self._collector is not None and len(self._collector) != self._progress:
             self._report("collecting")
         if self.judge:
-            self.judge.tracker.refit_if_due()
+            self.judge.tracker.learn_noise()
 
     @property
     def alarming(self) -> bool:

@@ -61,9 +61,9 @@ class Tracker:
         ratio = LATENCY_RATIOS[self.detector.latency_index % len(LATENCY_RATIOS)]
         return 0 if abs(ratio - 1) < 0.04 else round((ratio - 1) * self._model.peak_ms)
 
-    def refit_if_due(self) -> None:
-        if self.estimator.usable and self.estimator.refit_due:
-            self.estimator.refit()
+    def learn_noise(self) -> None:
+        if self.estimator.usable:
+            self.estimator.learn_noise()
 
 
 class ArtifactWatch:

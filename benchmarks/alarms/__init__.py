@@ -1,0 +1,1 @@
+"""How soon the alarms come, and how seldom they come for nothing."""
