@@ -1,0 +1,67 @@
+// The trends that are drawn.
+
+import { change, percent } from "../core/format.js";
+import { INK, line } from "./plot.js";
+
+const main = () => line(INK.now, 1.75);
+const second = () => line(INK.second, 1.5, { dash: [6, 3] });
+const average = () => line(INK.average, 1.5, { dash: [2, 3] });
+const pair = ([first = "First", other = "second"]) => `${first} and ${other} (dashed)`;
+const single = (title, name, options) => ({
+  title: () => title,
+  series: [[name, main()]],
+  ...options,
+});
+
+export const LEVEL_TRENDS = [
+  {
+    title: () => "Amplitude, % of baseline",
+    series: [
+      ["amplitude_ratio", main()],
+      ["average_amplitude_ratio", average()],
+      ["peripheral_ratio", second()],
+    ],
+    band: ["amplitude_low", "amplitude_high"],
+    convert: percent,
+    criterion: (criteria) => 100 - criteria.amplitude_drop_percent,
+    range: [0, 125],
+    limits: [-25, 300],
+    digits: 0,
+  },
+  {
+    title: () => "Latency, % change",
+    series: [
+      ["latency_ratio", main()],
+      ["average_latency_ratio", average()],
+    ],
+    band: ["latency_low", "latency_high"],
+    convert: change,
+    criterion: (criteria) => criteria.latency_increase_percent,
+    range: [-5, 15],
+  },
+];
+
+export const FEATURE_TRENDS = [
+  single("CC", "cc", { range: [0, 1], digits: 2 }),
+  single("Peak to peak, µV", "amplitude_uv", { range: [0], digits: 2 }),
+  {
+    title: (peaks) => `${pair(peaks)}, µV`,
+    series: [
+      ["first_amplitude_uv", main()],
+      ["second_amplitude_uv", second()],
+    ],
+    range: [0],
+    digits: 2,
+  },
+  {
+    title: (peaks) => `${pair(peaks)}, ms`,
+    series: [
+      ["first_latency_ms", main()],
+      ["second_latency_ms", second()],
+    ],
+  },
+  single("Phase, rad", "phase_rad", { range: [-Math.PI, Math.PI], digits: 2 }),
+  single("TF-MLR latency, ms", "tf_latency_ms"),
+  single("TF-MLR frequency, Hz", "tf_frequency_hz"),
+  single("TF-MLR magnitude, µV²", "tf_magnitude_uv2", { range: [0], digits: 2 }),
+];

@@ -1,0 +1,159 @@
+// The one place that decides how a site looks. Every page and the tab's title go through it.
+// A site looks normal only while the service says so, the link is alive and its numbers are fresh.
+
+import { alarmName } from "./format.js";
+
+/** A site's status comes once a second. */
+const STATUS_PATIENCE_S = 3;
+const PRIORITIES = ["high", "medium", "low"];
+const WORST_FIRST = [
+  "alarm",
+  "lost",
+  "stale",
+  "not_judged",
+  "latched",
+  "technical",
+  "waiting",
+  "baseline",
+  "review",
+  "ended",
+  "normal",
+];
+
+/** Unacknowledged alarms first, then by priority, then the newest. */
+export function byUrgency(a, b) {
+  return a.acknowledged - b.acknowledged || byPriority(a, b) || b.raised_s - a.raised_s;
+}
+
+function byPriority(a, b) {
+  return PRIORITIES.indexOf(a.priority) - PRIORITIES.indexOf(b.priority);
+}
+
+/**
+ * `kind` picks the colour and the icon, `word` is the headline, `current` says whether the numbers
+ * may be shown as the present, and `ageS` is the time since a trial last counted.
+ */
+export function siteLook(room, name) {
+  const site = room.site(name);
+  const alarms = room.state.alarms
+    .filter((alarm) => alarm.site === name && alarm.category === "physiological")
+    .sort(byPriority);
+  const recorded = recordedLook(site, alarms);
+  const silentS = room.statusAgeS(name);
+  const judgedS = site.status?.judged_s;
+  const ageS = judgedS == null ? null : site.status.time_s - judgedS + silentS;
+  const instead = (kind, word, detail) => ({ kind, word, detail, current: false, ageS });
+
+  if (room.link !== "live") return instead("lost", "No link", `Last seen: ${recorded.word}.`);
+  if (room.reviewing) {
+    const look = instead("review", `Was: ${recorded.word}`, recorded.detail);
+    return { ...look, ageS: null, was: recorded.kind, current: recorded.current };
+  }
+  if (room.state.ended) {
+    return { ...instead("ended", "Case ended", "Nothing is being monitored."), ageS: null };
+  }
+  const stopped = silentS > STATUS_PATIENCE_S || !room.processing;
+  const old = stopped || ageS === null || ageS > trialPatience(room.intervalS(name));
+  if (recorded.kind === "alarm") {
+    const stalled = recorded.current && old;
+    const detail = stalled ? "Not judged now: no fresh trial." : recorded.detail;
+    return { ...recorded, detail, ageS, stalled, current: recorded.current && !old };
+  }
+  if (recorded.current && !room.confirmed(name) && !stopped) {
+    return instead("waiting", "Waiting", "Waiting for a fresh status.");
+  }
+  if ((recorded.current && old) || (recorded.kind === "baseline" && stopped)) {
+    return { ...instead("stale", "Stale", "No fresh trial is being judged."), stalled: true };
+  }
+  return { ...recorded, ageS };
+}
+
+/** Some site has gone quiet without the service saying why. */
+export function stalled(room) {
+  return room.siteNames.some((name) => siteLook(room, name).stalled);
+}
+
+function trialPatience(intervalS) {
+  return Math.min(30, Math.max(5, 3 * intervalS + 1));
+}
+
+function recordedLook({ status, baseline }, alarms) {
+  const active = alarms.filter((alarm) => alarm.active);
+  const blind = (kind, word, detail) => ({ kind, word, detail, current: false });
+  if (active.length || status?.status === "alarm") {
+    return {
+      kind: "alarm",
+      word: active.length ? alarmName(active[0].kind) : "Alarm",
+      detail: status?.reason ? `Not judged now. ${status.reason}` : alarmDetail(active),
+      priority: active[0]?.priority ?? "high",
+      unacknowledged: active.some((alarm) => !alarm.acknowledged),
+      current: !status?.reason,
+    };
+  }
+  if (!status || status.status === "waiting") {
+    return blind("waiting", "Waiting", "No stimulus has arrived yet.");
+  }
+  if (status.status === "baseline") {
+    return blind("baseline", "Baseline", `Not monitoring yet. ${baselineProgress(baseline)}`);
+  }
+  if (status.status !== "normal") return blind("not_judged", "Not judged", status.reason ?? "");
+  if (alarms.length) {
+    const detail = `${alarmName(alarms[0].kind)} has ended, and is not acknowledged.`;
+    return { kind: "latched", word: "Alarm ended", detail, current: true };
+  }
+  const detail =
+    baseline?.state === "collecting" ? `New baseline: ${baselineProgress(baseline)}` : "";
+  return { kind: "normal", word: "Normal", detail, current: true };
+}
+
+function alarmDetail(active) {
+  const also = active.slice(1).map((alarm) => `Also: ${alarmName(alarm.kind).toLowerCase()}.`);
+  const seen = active.length && active.every((alarm) => alarm.acknowledged) ? "Acknowledged." : "";
+  return [...also, seen || (also.length ? "" : (active[0]?.message ?? ""))].join(" ");
+}
+
+export function baselineProgress(baseline) {
+  if (!baseline) return "";
+  return baseline.trials >= baseline.needed
+    ? `Learning from ${baseline.trials} trials.`
+    : `${baseline.trials} of ${baseline.needed} trials.`;
+}
+
+/** A whole room in one look: that of its worst site, or of a technical alarm. */
+export function roomLook(room) {
+  if (room.link === "refused") return { kind: "lost", word: "Not signed in" };
+  if (room.link === "connecting") return { kind: "waiting", word: "Connecting" };
+  if (room.link !== "live") return { kind: "lost", word: "No link" };
+  if (room.reviewing) return { kind: "review", word: "Review" };
+  const looks = room.siteNames.map((site) => ({ ...siteLook(room, site), site }));
+  const worst = worstOf(looks);
+  if (!worst) return { kind: "waiting", word: "No case" };
+  if (worst.kind === "ended") return { ...worst, site: null };
+  if (worst.kind !== "normal") return worst;
+  const technical = room.state.alarms.toSorted(byUrgency)[0];
+  return technical
+    ? { kind: "technical", word: alarmName(technical.kind) }
+    : { kind: "normal", word: "Normal" };
+}
+
+export function worstOf(looks) {
+  const rank = (look) => WORST_FIRST.indexOf(look.kind);
+  return looks.toSorted((a, b) => rank(a) - rank(b) || byPriority(a, b))[0];
+}
+
+/** What should sound for a room now: an alarm's `priority` and `category`, or null. */
+export function roomSound(room) {
+  if (!room.monitoring) return null;
+  const unknown = { priority: "high", category: "technical" };
+  const silenced = room.silencedS > 0;
+  if (room.link !== "live") return silenced ? null : unknown;
+  if (room.pausedS > 0) return null;
+  const patientFirst = (a, b) => byPriority(a, b) || a.category.localeCompare(b.category);
+  const loudest = room.state.alarms.filter((alarm) => !alarm.acknowledged).sort(patientFirst)[0];
+  return loudest ?? (stalled(room) && !silenced ? unknown : null);
+}
+
+/** The most urgent of several rooms' sounds. */
+export function loudestOf(sounds) {
+  return sounds.filter(Boolean).sort(byPriority)[0] ?? null;
+}
