@@ -1,5 +1,6 @@
 """Read a case, also while it is being recorded."""
 
+import hashlib
 import math
 import os
 import sqlite3
@@ -155,27 +156,21 @@ class CaseReader:
 
     def calibrations(self) -> Iterator[CalibrationRecord]:
         """Each set of baselines that was in force, oldest first."""
-        for seq, time_s in self._database.rows("SELECT seq, time_s FROM calibrations ORDER BY seq"):
-            ((data,),) = self._database.rows("SELECT data FROM calibrations WHERE seq = ?", seq)
-            yield CalibrationRecord(seq, time_s, self._calibration(data))
+        for seq, time_s, key in self._database.rows("SELECT * FROM calibrations ORDER BY seq"):
+            yield CalibrationRecord(seq, time_s, self._calibration(key))
 
     def calibration(self) -> Calibration | None:
         """The baselines in force at the end."""
-        rows = self._database.rows("SELECT data FROM calibrations ORDER BY seq DESC LIMIT 1")
+        rows = self._database.rows("SELECT calibration FROM calibrations ORDER BY seq DESC LIMIT 1")
         return self._calibration(rows[0][0]) if rows else None
 
     def inputs(self) -> Iterator[Input]:
         """Every start, connection, action, fault and finished baseline, in order."""
-        query = "SELECT id, kind, step, position, seq, at, json FROM inputs ORDER BY id"
-        for number, kind, step, position, seq, at, json in self._database.rows(query):
+        for row in self._database.rows("SELECT * FROM inputs ORDER BY id"):
+            number, kind, step, position, seq, at, json, key = row
             if not all(isinstance(value, int) for value in (step, position, seq)):
                 raise self._database.damage(f"input {number} has no position")
-            data = None
-            if kind in ("start", "install"):
-                ((data,),) = self._database.rows(
-                    "SELECT calibration FROM inputs WHERE id = ?", number
-                )
-            yield Input(kind, step, position, seq, at, json, data and self._calibration(data))
+            yield Input(kind, step, position, seq, at, json, key and self._calibration(key))
 
     def recording(self) -> CaseRecording:
         """The raw samples and triggers."""
@@ -198,7 +193,12 @@ class CaseReader:
         _, position, at = max(known, key=lambda row: row[1], default=(0, 0, None))
         return max([step, *(row[0] for row in known)]), position, at
 
-    def _calibration(self, data: bytes) -> Calibration:
+    def _calibration(self, key: str) -> Calibration:
+        with self._database.reading() as connection:
+            query = "SELECT data FROM calibration_files WHERE sha256 = ?"
+            ((data,),) = connection.execute(query, (key,)).fetchall()
+            if hashlib.sha256(data).hexdigest() != key:
+                raise ValueError("a calibration fails its checksum")
         return Calibration.from_bytes(data, f"A calibration in {self.path}")
 
     def _parse(self, stored: Iterable[Stored]) -> Iterator[Event]:

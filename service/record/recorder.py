@@ -161,7 +161,8 @@ class Recorder:
 
     def _write_samples(self) -> None:
         with self._lock:
-            row, size = [], 0
+            row: list[_Held] = []
+            size = 0
             for held in self._blocks:
                 if size > _ROW_BYTES or held.step != self._blocks[0].step + len(row):
                     break

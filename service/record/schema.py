@@ -39,9 +39,12 @@ CREATE TABLE triggers (
 CREATE INDEX triggers_by_step ON triggers (step);
 CREATE TABLE inputs (
     id INTEGER PRIMARY KEY, kind TEXT NOT NULL, step INTEGER NOT NULL, position INTEGER NOT NULL,
-    seq INTEGER NOT NULL, at REAL NOT NULL, json TEXT NOT NULL, calibration BLOB
+    seq INTEGER NOT NULL, at REAL NOT NULL, json TEXT NOT NULL, calibration TEXT
 );
-CREATE TABLE calibrations (seq INTEGER PRIMARY KEY, time_s REAL NOT NULL, data BLOB NOT NULL);
+CREATE TABLE calibrations (
+    seq INTEGER PRIMARY KEY, time_s REAL NOT NULL, calibration TEXT NOT NULL
+);
+CREATE TABLE calibration_files (sha256 TEXT PRIMARY KEY, data BLOB NOT NULL);
 """
 
 InputKind = Literal["start", "connect", "action", "install"]

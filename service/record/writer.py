@@ -1,6 +1,7 @@
 """Writes to the record. Every call blocks, and is one transaction."""
 
 import contextlib
+import hashlib
 import sqlite3
 import zlib
 from collections.abc import Iterable, Sequence
@@ -9,6 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from acquisition.stream import Block
+from calibration.file import Calibration
 from service.events import Status
 from service.record import trends
 from service.record.schema import (
@@ -81,6 +83,13 @@ class CaseWriter:
             if last:  # With a reader at work or a full disk, the log stays, which loses nothing.
                 self.database.executescript("PRAGMA busy_timeout = 0; PRAGMA journal_mode = DELETE")
 
+    def _keep(self, calibration: Calibration) -> str:
+        """Store a calibration once, however many restarts name it."""
+        data = calibration.to_bytes()
+        key = hashlib.sha256(data).hexdigest()
+        self.database.execute("INSERT OR IGNORE INTO calibration_files VALUES (?, ?)", (key, data))
+        return key
+
     def _insert(self, item: Item) -> None:
         execute = self.database.execute
         match item:
@@ -98,7 +107,7 @@ class CaseWriter:
                         (site, int(event.time_s // trends.PERIOD_S), trends.pack(event)),
                     )
             case Input(kind, step, position, seq, at, json, calibration):
-                stored = calibration and calibration.to_bytes()
+                stored = calibration and self._keep(calibration)
                 execute(
                     "INSERT INTO inputs VALUES (NULL, ?, ?, ?, ?, ?, ?, ?)",
                     (kind, step, int(position), seq, at, json, stored),
@@ -106,7 +115,7 @@ class CaseWriter:
             case CalibrationRecord(seq, time_s, calibration):
                 execute(
                     "INSERT OR REPLACE INTO calibrations VALUES (?, ?, ?)",
-                    (seq, time_s, calibration.to_bytes()),
+                    (seq, time_s, self._keep(calibration)),
                 )
             case CaseMeta():
                 execute("UPDATE meta SET json = ?", (item.model_dump_json(),))
