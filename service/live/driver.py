@@ -106,7 +106,7 @@ class Driver:
     def _learn(self, job: BaselineJob) -> None:
         with self._learning:  # One at a time leaves a core to the trials.
             outcome = _outcome(job)
-        learnt = outcome.calibration and Calibration((outcome.calibration,))
+        learnt = Calibration((outcome.calibration,)) if outcome.calibration else None
         text = json.dumps({"site": outcome.site, "number": outcome.number, "error": outcome.error})
         try:
             with self._turn():

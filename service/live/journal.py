@@ -55,9 +55,9 @@ class Journal:
 
     def resume_position(self, rate_hz: float) -> int:
         """Where samples that start now belong, so that `time_s` keeps to the clock on the wall."""
-        if self._heard_at is None:
+        if self._heard_at is None and not self.state.time_s:
             return 0
-        away = round(max(0.0, time.time() - self._heard_at) * rate_hz)
+        away = round(max(0.0, time.time() - (self._heard_at or math.inf)) * rate_hz)
         return max(self._position + away, math.ceil((self.state.time_s + LAG_S) * rate_hz))
 
     def add(

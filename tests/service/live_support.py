@@ -31,9 +31,10 @@ from acquisition.player import Player
 from acquisition.simulator import Patient
 from service.api.access import Access
 from service.api.server import Server
+from service.config_file import load_settings
 from service.live.demo import calibrate_on_another_take, settings_for
 
-PATIENCE_S = 120
+PATIENCE_S = int(os.environ.get("SEPMON_TEST_PATIENCE_S", 120))
 """For what takes a second: the machine may be loaded, and the kernels not yet compiled."""
 
 
@@ -230,3 +231,16 @@ def monitoring(folder, patient=None, *arguments, calibrated=True, env=None, **pl
         with Service(folder, *arguments, env=env) as service:
             service.player = player
             yield service
+
+
+@contextlib.contextmanager
+def monitoring_here(folder, patient=None, *, calibrated=True, access=None, **player_options):
+    """As `monitoring`, with a `ThreadedService`."""
+    patient = patient or quiet_patient()
+    with playing(patient, **player_options) as player, ThreadedService(access) as service:
+        settings = load_settings(write_config(folder / "sepmon.toml", patient, player.name))
+        service.player, service.case_dir = player, folder / "case"
+        service.room.open(
+            settings, calibration_for(patient) if calibrated else None, folder / "case"
+        )
+        yield service
