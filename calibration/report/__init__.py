@@ -1,0 +1,1 @@
+"""The calibration report, and the printable page that it shares with the case report."""

@@ -1,0 +1,1 @@
+"""The case report. Nothing is imported here: the process that draws one lowers its priority first."""
