@@ -29,7 +29,7 @@ export function axis(options = {}) {
   return {
     stroke: INK.muted,
     font: font(),
-    gap: 2,
+    gap: 4,
     grid: { stroke: INK.grid, width: 1 },
     ticks: { show: false },
     values: (_, splits) => splits.map((value) => String(+value.toFixed(3)).replace("-", "−")),

@@ -26,7 +26,10 @@ export class Trend {
         x: { time: false, range: () => this.#shown.window },
         y: { range: (_, low, high) => this.#range(low, high) },
       },
-      axes: [caseTimeAxis(), axis({ size: 2.5 * rem(), space: 1.4 * rem() })],
+      axes: [
+        caseTimeAxis(kind.sharesAxis ? { size: 6, values: () => [] } : {}),
+        axis({ size: 2.5 * rem(), space: 1.4 * rem() }),
+      ],
       padding: [rem(), 1.5 * rem(), 0, 0],
       series: [{}, ...kind.series.map(([, style]) => style), ...edges],
       bands: kind.band ? [{ series: [count + 2, count + 1], fill: "#e9eef52b" }] : [],

@@ -26,6 +26,7 @@ export const LEVEL_TRENDS = [
     criterion: (criteria) => 100 - criteria.amplitude_drop_percent,
     range: [0, 125],
     limits: [-25, 300],
+    sharesAxis: true,
     digits: 0,
   },
   {
@@ -60,7 +61,18 @@ export const FEATURE_TRENDS = [
       ["second_latency_ms", second()],
     ],
   },
-  single("Phase, rad", "phase_rad", { range: [-Math.PI, Math.PI], digits: 2 }),
+  {
+    title: () => "Phase, rad",
+    // Dots, because a line would cross the whole chart wherever the phase wraps.
+    series: [
+      [
+        "phase_rad",
+        { paths: () => null, points: { show: true, size: 2, width: 0, fill: INK.now } },
+      ],
+    ],
+    range: [-Math.PI, Math.PI],
+    digits: 2,
+  },
   single("TF-MLR latency, ms", "tf_latency_ms"),
   single("TF-MLR frequency, Hz", "tf_frequency_hz"),
   single("TF-MLR magnitude, µV²", "tf_magnitude_uv2", { range: [0], digits: 2 }),

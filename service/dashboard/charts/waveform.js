@@ -43,8 +43,8 @@ export class Waveform {
     this.node = this.plot.node;
   }
 
-  /** Curves hold one value a millisecond, and may be missing. `peaks` are marked on `marked`. */
-  set({ summary, average, baseline, estimate, peaks = {}, marked = estimate }) {
+  /** Curves hold one value a millisecond, and may be missing. `peaks` are marked on `estimate`. */
+  set({ summary, average, baseline, estimate, peaks = {} }) {
     const endMs = shownMs(summary);
     const curves = [average, baseline, estimate];
     const sizes = (list) => list.map((curve) => largest(curve?.slice(8, endMs) ?? []));
@@ -52,7 +52,7 @@ export class Waveform {
     const usualUv = summary ? 1.5 * Math.max(...sizes([summary.template_uv, baseline])) : 0;
     const neededUv = 1.15 * Math.max(...sizes(curves), 0.05);
     const limitUv = usualUv ? usualUv * 1.5 ** steps(neededUv / usualUv) : neededUv;
-    this.#shown = { endMs, limitUv, peaks, marked };
+    this.#shown = { endMs, limitUv, peaks, marked: estimate };
     const times = Array.from({ length: endMs + 1 }, (_, ms) => ms);
     const drawn = (curve) =>
       times.map((ms) => (curve?.[ms] == null ? null : curve[ms] * upwards()));

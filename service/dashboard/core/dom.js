@@ -40,8 +40,9 @@ export function keyedList(parent, createView) {
   const views = new Map();
   return (items, keyOf, ...context) => {
     const keys = items.map(keyOf);
+    const wanted = new Set(keys);
     for (const [key, view] of views) {
-      if (keys.includes(key)) continue;
+      if (wanted.has(key)) continue;
       view.node.remove();
       views.delete(key);
     }
@@ -78,8 +79,13 @@ export function field(label, control) {
 
 /** A drop-down of `[value, label]` pairs. */
 export function select(choices, attributes = {}) {
-  const options = choices.map(([value, label]) => el("option", { value }, label));
-  return el("select", attributes, ...options);
+  return offer(el("select", attributes), choices);
+}
+
+/** Give a drop-down new choices, with the first one chosen. */
+export function offer(node, choices) {
+  node.replaceChildren(...choices.map(([value, label]) => el("option", { value }, label)));
+  return node;
 }
 
 export function figure(title, ...children) {

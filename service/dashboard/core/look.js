@@ -46,6 +46,10 @@ export function siteLook(room, name) {
 
   if (room.link !== "live") return instead("lost", "No link", `Last seen: ${recorded.word}.`);
   if (room.reviewing) {
+    // The service was not running then, and its last word says nothing of that time.
+    if (recorded.current && room.state.time_s - site.status?.time_s > STATUS_PATIENCE_S) {
+      return instead("review", "No record", "Nothing was recorded at this time.");
+    }
     const look = instead("review", `Was: ${recorded.word}`, recorded.detail);
     return { ...look, ageS: null, was: recorded.kind, current: recorded.current };
   }

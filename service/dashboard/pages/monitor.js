@@ -29,6 +29,7 @@ const [banner, review] = [linkBanner(room), reviewBar(room, tools)];
 const page = frame(room, {
   heading: heading.nodes,
   controls: controls.nodes,
+  links: controls.links,
   banners: [banner.node, review.node],
 });
 let shown = { key: "", view: null };

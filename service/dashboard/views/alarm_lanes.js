@@ -5,7 +5,6 @@ import { alarmName, caseTime, counted } from "../core/format.js";
 import { icon, setIcon } from "../core/icons.js";
 import { byUrgency, siteLook } from "../core/look.js";
 
-/** Without `act`, the lanes only show. */
 export function alarmLanes(room, act) {
   const patient = lane(room, act, "physiological", "Patient alarms");
   const technical = lane(room, act, "technical", "Technical alarms");
@@ -86,7 +85,7 @@ function alarmRow(room, act, { id, category }) {
       const first = [alarm.priority, state].filter(Boolean).join(", ");
       const second = [caseTime(alarm.raised_s), trials && `in ${counted(trials, "trial")}`];
       setText(facts, `${first}\n${second.filter(Boolean).join(", ")}`);
-      show(acknowledge, Boolean(act) && room.operator && !alarm.acknowledged);
+      show(acknowledge, room.operator && !room.reviewing && !alarm.acknowledged);
       setAttribute(acknowledge, "disabled", !live);
     },
   };

@@ -10,10 +10,7 @@ const STAGES = { input: "input", spatial: "spatial", wavelet: "wavelet", kalman:
 
 export function baselinePanel(room, { act, rebaseline, redraw }) {
   const waveform = new Waveform("The baseline, with its peaks");
-  const key = legend([
-    ["template", "Baseline average"],
-    ["average", "New baseline so far"],
-  ]);
+  const key = legend([["now", ""]]);
   const [title, message, warnings] = [el("span"), el("p.problem"), el("p.problem")];
   const [facts, needs] = [table([]), table(["Feature", "Minimum trials"])];
   const inputs = el("div.row");
@@ -81,13 +78,10 @@ export function baselinePanel(room, { act, rebaseline, redraw }) {
     const moved = Object.entries(draft ?? {}).map(([peak, ms]) => [peak, { latency_ms: ms }]);
     waveform.set({
       summary: found,
-      baseline: found?.template_uv,
-      average: found ? null : status?.average?.waveform_uv,
+      estimate: found?.template_uv ?? status?.average?.waveform_uv,
       peaks: { ...found?.peaks, ...Object.fromEntries(moved) },
-      marked: found?.template_uv,
     });
-    show(key.firstChild, Boolean(found));
-    show(key.lastChild, !found);
+    setText(key.firstChild, found ? "The baseline's average" : "The average so far");
     setText(title, ready ? `Baseline ${ready.number} at ${found.peak_channel}` : "Baseline");
     const failure = room.state.alarms.find((a) => a.kind === "baseline_failed" && a.site === name);
     const building = baseline?.state === "collecting" && `Building: ${baselineProgress(baseline)}`;
@@ -121,7 +115,7 @@ function factRows({ summary, trials, time_s: timeS }) {
     ["A fall to 30% alarms in", delay("fall_to_30_percent")],
     ["Peak to peak", number(summary.amplitude_uv, 2, "µV")],
     ["d′ of one trial", number(summary.d_prime, 2)],
-    ["Taken", `${caseTime(timeS)}, ${trials} trials`],
+    ["Last set", `${caseTime(timeS)}, ${trials} trials`],
     ["Method", summary.method + (summary.inverted ? ", sign reversed" : "")],
     ...snr,
   ];

@@ -41,7 +41,8 @@ export function caseControls(room, { act, newCase }) {
   const another = button("New case", newCase, { class: "primary" });
   const report = el("a.button", { href: "/api/v1/report", target: "_blank" }, "Report");
   return {
-    nodes: [all, pause, again, end, another, report],
+    nodes: [all, pause, again, end, another],
+    links: [report],
     update(settingUp) {
       const waiting = room.state.alarms.filter((alarm) => !alarm.acknowledged);
       show(all, room.controllable && waiting.length > 1);

@@ -89,7 +89,8 @@ export function details(room, pageTools) {
     const failed = history.error && room.link === "live";
     setText(problem, failed ? `The history is incomplete. ${history.error}` : "");
     show(problem, failed);
-    setAttribute(node, "data-current", siteLook(room, name).current);
+    const look = siteLook(room, name);
+    setAttribute(node, "data-current", look.current || look.kind === "baseline");
     show(span, Boolean(panels[chosen].spans));
     const key = [name, status?.seq, baseline?.seq, room.moment?.state.time_s, room.controllable];
     key.push(history.version, history.log().at(-1)?.seq);

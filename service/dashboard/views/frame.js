@@ -10,8 +10,8 @@ import { soundControl } from "./sound_control.js";
 
 const PAGES = { "/": "Monitor", "/surgeon": "Surgeon", "/overview": "Overview" };
 
-/** `heading`, `controls` and `banners` are the page's own nodes for each place. */
-export function frame(room, { heading = [], controls = [], banners = [] }) {
+/** The options are the page's own nodes for each place. */
+export function frame(room, { heading = [], controls = [], links: moreLinks = [], banners = [] }) {
   const main = document.querySelector("main");
   const sound = new Sound();
   const [speaker, problem, form] = [soundControl(sound), notice(), signIn(room)];
@@ -20,16 +20,10 @@ export function frame(room, { heading = [], controls = [], banners = [] }) {
   const links = Object.entries(PAGES)
     .filter(([href]) => href !== location.pathname)
     .map(([href, name]) => el("a.button", { href, target: "_blank" }, name));
-  const buttons = el("div.row", {}, speaker.node, ...controls, ...links, leave);
-  const bar = el(
-    "div.bar",
-    {},
-    el("span.brand", {}, "sepmon"),
-    ...heading,
-    viewer,
-    paused,
-    buttons,
-  );
+  const brand = el("p.brand", {}, el("b", {}, "sepmon"), "Research software, not a medical device");
+  const buttons = el("div.row", {}, speaker.node, ...controls);
+  const nav = el("nav", {}, ...moreLinks, ...links, leave);
+  const bar = el("div.bar", {}, brand, ...heading, viewer, paused, buttons, nav);
   main.before(el("header.top", {}, bar, ...banners, problem.node), form);
   return {
     main,

@@ -40,7 +40,7 @@ export function measure(title, { range, baseline, criterion, write }) {
       setText(digits, known ? write(value) : UNKNOWN);
       setText(unit, known ? "%" : "");
       setText(aside, known ? note : "");
-      setText(bounds, known && limits ? `95%: ${write(limits[0])} to ${write(limits[1])}` : note);
+      setText(bounds, known && limits ? `95% CI ${write(limits[0])} to ${write(limits[1])}` : note);
       show(needle, known);
       show(interval, known && Boolean(limits));
       if (known) span(needle, value);

@@ -41,12 +41,13 @@ export function responsePanel(room, tools) {
       waveform.set({
         summary,
         baseline: summary?.estimate_uv,
-        estimate: status?.estimate_uv,
-        average: status?.average?.waveform_uv,
+        estimate: summary ? status?.estimate_uv : status?.average?.waveform_uv,
+        average: summary && status?.average?.waveform_uv,
         // The peaks of a response that is too small to time are those of noise.
         peaks: status?.level?.latency_ratio == null ? {} : status.features?.peaks,
       });
       setText(title, summary ? `Response at ${summary.peak_channel}` : "The baseline so far");
+      show(waveKey, Boolean(summary));
       setText(waveKey.lastChild, describeAverage(status?.average));
       show(trendKey.children[2], status?.peripheral_ratio != null);
       waterfall.set(tools.history.waterfall(name), summary);

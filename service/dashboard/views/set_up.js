@@ -1,7 +1,7 @@
 // Setting up a case from what is on the network: pick a stream, listen to it, name its sites.
 
 import { get, request } from "../core/api.js";
-import { button, el, field, select, setText } from "../core/dom.js";
+import { button, el, field, offer, select, setText } from "../core/dom.js";
 import { counted, number } from "../core/format.js";
 import { caseForm } from "./set_up_case.js";
 import { statusBand } from "./status_band.js";
@@ -76,7 +76,7 @@ function steps() {
       const choices = signals.map((each) => [each.name, describe(each)]);
       // Among several amplifiers, one may be another room's: never pick for the user.
       if (signals.length !== 1) choices.unshift(["", signals.length ? "Choose…" : "None found"]);
-      stream.replaceChildren(...select(choices).children);
+      offer(stream, choices);
       offerSources();
       return signals.length
         ? "Start the stimulator, then listen."
@@ -94,7 +94,7 @@ function steps() {
         .map(({ name }) => choice("marker_stream", name, "Marker stream")),
       ...labels.map((label) => choice("trigger_channel", label, "Channel")),
     ];
-    source.replaceChildren(...select(choices).children);
+    offer(source, choices);
   }
 
   function listen(event) {

@@ -62,8 +62,7 @@ export function siteTile(room, name, onSelect) {
     waveform.set({
       summary,
       baseline: summary?.estimate_uv,
-      estimate: status?.estimate_uv,
-      average: summary ? null : status?.average?.waveform_uv,
+      estimate: summary ? status?.estimate_uv : status?.average?.waveform_uv,
     });
   }
 
@@ -81,7 +80,8 @@ export function siteTile(room, name, onSelect) {
     setText(detail, look.detail);
     setAttribute(detail, "title", look.detail);
     setText(age, freshness(look, site.status));
-    const seconds = look.current && look.kind !== "alarm" ? site.status?.seconds_to_alarm : null;
+    const seconds =
+      look.current && !look.priority && !look.was ? site.status?.seconds_to_alarm : null;
     setText(
       speed,
       seconds == null ? "" : `A loss would alarm in about ${duration(Math.max(1, seconds))}`,
