@@ -98,7 +98,7 @@ class ArtifactDetector:
         first = peak - self._rise - 1
         pattern = np.abs(self._sharp[first : peak + self._width]).max(axis=0).astype(np.float64)
         # The channel where it is largest against what came just before shows its onset best.
-        noise = np.abs(self._sharp[peak - self._flank : first]).max(axis=0) + _LEAST_NOISE_UV
+        noise = np.abs(self._sharp[max(0, peak - self._past) : first]).max(axis=0) + _LEAST_NOISE_UV
         channel = int((pattern / (noise + np.median(noise))).argmax())
         wave = self._sharp[first : peak + self._width, channel].astype(np.float64)
         onset = _onset(wave, float(noise[channel]), most_back=self._rise / 10)
@@ -108,7 +108,7 @@ class ArtifactDetector:
 def _onset(wave: Floats, noise: float, most_back: float) -> float:
     """Return where the first edge starts, to a fraction of a sample, by following it down to 0."""
     height = float(np.abs(wave).max())
-    level = min(max(height / 4, 1.6 * noise), 0.7 * height)
+    level = min(max(height / 4, 1.4 * noise), 0.7 * height)
     above = max(1, int(np.argmax(np.abs(wave) >= level)))
     before, after = wave[above - 1 : above + 1] * np.sign(wave[above])
     if after <= before:

@@ -99,7 +99,7 @@ class MarkerAligner:
     def hold_from(self, end: int) -> float:
         """Return the position from which samples should wait, so that their markers lead them."""
         early = min(0.0, self.correction - (self._window if self._spread > self._slack else 0))
-        limit = end + early - (self._lag + self._slack if early else 0)
+        limit = end + early - self._slack if early < -self._slack else end
         for marker in self._pending:
             if not marker.sent:
                 return min(limit, marker.position + self.correction - self._slack)

@@ -54,6 +54,8 @@ class StimulusTrain:
     def _is_stimulus(self, artifact: Artifact) -> bool:
         if self._on_beat(artifact.position):
             return True
+        if artifact.in_noise and self._due is not None:
+            return False  # Noise can shift an onset, and the beat is then the better guide.
         too_soon = artifact.position - self._last < _SHORTEST_INTERVAL_S * self._rate_hz
         if not self._recent:
             return not artifact.in_noise

@@ -23,7 +23,7 @@ _MOST_PROBLEMS = 8
 
 def load_settings(path: str | Path) -> Settings:
     """Read a TOML configuration file. Raises SepmonError naming the file, key and value."""
-    text = _as_toml(read_text(Path(path), "configuration file", max_megabytes=1), path)
+    text = _as_toml(read_text(Path(path), "configuration file", 1, exact_quotes=True), path)
     try:
         mapping = tomllib.loads(text)
     except (ValueError, RecursionError) as error:

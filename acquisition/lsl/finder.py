@@ -94,6 +94,9 @@ class Finder:
                 self.failure = link.failure
             if now - link.heard_at > _REOPEN_S:
                 link.close()
+        for quiet in self.marker_links:
+            if quiet.uid not in self._first_seen and now - quiet.heard_at > _REOPEN_S:
+                quiet.close()
         # An ended link stays until what it received has been read.
         self.sample_links = tuple(
             link for link in self.sample_links if not link.ended or (link.header and len(link.ring))

@@ -31,7 +31,7 @@ def recognises(head: str) -> bool:
 
 def read(path: Path, stream: StreamSettings) -> Sweeps:
     """Read the traces. The export states no unit: its values are taken as mV."""
-    lines = read_text(path, "inomed export", MAX_TEXT_MEGABYTES).split("\n")
+    lines = read_text(path, "text export", MAX_TEXT_MEGABYTES).split("\n")
     first = next((index for index, line in enumerate(lines) if _ROW.match(line)), None)
     if first is None:
         raise SepmonError("It has no rows of data, such as `1 : 0.00005`. Export it again.")

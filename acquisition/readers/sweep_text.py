@@ -17,7 +17,7 @@ from dsp.errors import SepmonError
 
 _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)(e[-+]?\d+)?|[-+]?(nan|inf)", re.IGNORECASE)
 _MISSING = ("", "na", "n/a", "#n/a", "null")
-_TIME = re.compile(r"(time|zeit|latency|t(?![a-z])|ms$|s$|sec)")
+_TIME = re.compile(r"(time|zeit|latency|t(?![a-z\d])|ms$|s$|sec)")
 _COUNTER = re.compile(r"trial|sweep|epoch|trace")
 _RATE = re.compile(
     r"(?:sampl\w*[ _]?(?:rate|freq\w*)|s_?rate|sfreq|\bfs)(?:[ _(\[]*hz[)\]]?)?[\s:=,;\"]*"
@@ -36,8 +36,7 @@ def read(path: Path, stream: StreamSettings) -> Sweeps:
     first = next((index for index, (_, cells) in enumerate(rows) if _is_data(cells, rows)), None)
     if first is None:
         raise SepmonError("It holds no table of numbers. Save the sweeps as CSV.")
-    names, values = _table(rows[first:])
-    header = rows[first - 1][1] if first else []
+    values, header, names = _table(rows[first:], rows[first - 1][1] if first else [])
     preamble = "\n".join(text.split("\n", rows[first][0])[: rows[first][0] - 1])
     values, stated = _find_axes(values, header, names, stream)
     if rate := _RATE.search(preamble):
@@ -49,7 +48,7 @@ def read(path: Path, stream: StreamSettings) -> Sweeps:
 
 def _rows(text: str) -> list[_Row]:
     """Split into numbered rows of cells, by the separator that the numbers at the end use."""
-    lines = [(at, line) for at, line in enumerate(text.split("\n"), 1) if line.strip(' \t,;"|')]
+    lines = [(at, line) for at, line in enumerate(text.split("\n"), 1) if line.strip(' \t,;"|`')]
     sample = [line for _, line in lines[-9:] if not line.lstrip().startswith(("#", "%"))] or [""]
     typical = sorted(sample, key=len)[len(sample) // 2]
     delimiter = next((each for each in ";\t|" if each in typical.strip()), None)
@@ -74,33 +73,39 @@ def _is_data(cells: list[str], rows: list[_Row]) -> bool:
     return 2 * numbers > width or (numbers == 1 == width - 1 and len(cells) == 2 and not cells[0])
 
 
-def _table(rows: list[_Row]) -> tuple[list[str], Floats]:
-    """Return the text that leads each row, if any, and the numbers."""
+def _table(rows: list[_Row], header: list[str]) -> tuple[Floats, list[str], list[str]]:
+    """Return the numbers, the heading of each of their columns, and the text that leads each row.
+
+    Columns of text, such as names and remarks, are left out.
+    """
     width = max(max(index + 1 for index, cell in enumerate(cells) if cell) for _, cells in rows)
-    lead = 0
-    while lead < width - 1 and not any(
-        _NUMBER.fullmatch(cell) for _, cells in rows for cell in cells[lead : lead + 1]
-    ):
-        lead += 1
-    values = np.empty((len(rows), width - lead))
+    columns: list[int] = []
+    for column in range(width):
+        cells = [cell for _, row in rows for cell in row[column : column + 1]]
+        is_blank = bool(columns) and all(cell.lower() in _MISSING for cell in cells)
+        if is_blank or any(map(_NUMBER.fullmatch, cells)):
+            columns.append(column)
+    values = np.empty((len(rows), len(columns)))
     for index, (at, cells) in enumerate(rows):
-        if len(cells) < width:
+        if len(cells) <= columns[-1]:
             raise SepmonError(
                 f"Line {at} has {len(cells)} values where others have {width}. "
                 "The file may be cut short; every sweep needs the same length."
             )
         try:
-            values[index] = [number(cell) for cell in cells[lead:width]]
+            values[index] = [number(cells[column]) for column in columns]
         except ValueError:
             values[index] = [
-                np.nan if index == 0 == column else _value(cell, at)
-                for column, cell in enumerate(cells[lead:width])
+                np.nan if (index, column) == (0, columns[0]) else _value(cells[column], at)
+                for column in columns
             ]
-    names = [" ".join(cells[:lead]) for _, cells in rows]
-    corner = rows[0][1][lead]
-    if not _NUMBER.fullmatch(corner):
+    names = [" ".join(cells[: columns[0]]) for _, cells in rows]
+    if not _NUMBER.fullmatch(corner := rows[0][1][columns[0]]):
         names[0] = corner
-    return names, values
+    header = [fold(cell).lstrip("#%") for cell in header if cell not in ("#", "%")]
+    header = [""] * (len(header) == width - 1) + header  # R gives its row names no heading.
+    is_header = len(header) >= width and not any(header[width + 1 :])
+    return values, [header[column] for column in columns] if is_header else [], names
 
 
 def _value(cell: str, line: int) -> float:
@@ -115,16 +120,16 @@ def _find_axes(
     values: Floats, header: list[str], names: list[str], stream: StreamSettings
 ) -> tuple[Floats, Stated]:
     """Take off a first row or column that holds times or counts, and learn what they tell."""
-    header = [fold(cell) for cell in header if cell not in ("#", "%")]
-    header = header[-values.shape[1] :] if len(header) >= values.shape[1] else []
-    corner = header[0].lstrip("#%") if header else fold(names[0])
+    timed = [column for column, heading in enumerate(header) if _TIME.match(heading)]
+    if len(timed) == 1:
+        return _without_times(values, timed[0], header[timed[0]])
+    corner = header[0] if header else fold(names[0])
     has_top = _is_axis(values[0, 1:]) and len(values) > 1
     has_left = _is_axis(values[int(has_top) :, 0]) and values.shape[1] > 1
     top, left = values[0, int(has_left) :], values[int(has_top) :, 0]
     values = values[int(has_top) :, int(has_left) :]
     if has_left and values.shape[1] > 1 and _counts(left) and is_time_axis(values[:, 0]):
-        left, values = values[:, 0], values[:, 1:]  # An index, and then the times.
-        corner = header[1] if header else ""
+        left, values, corner = values[:, 0], values[:, 1:], ""  # An index, and then the times.
     left_is_time = has_left and is_time_axis(left)
     if left_is_time and (not _counts(left) or (_TIME.match(corner) and not has_top)):
         return values, Stated(left, _time_unit_ms(corner), trials_in="columns")
@@ -137,6 +142,17 @@ def _find_axes(
     if _COUNTER.match(fold(names[-1])) or (has_left and _COUNTER.match(corner)):
         return values, Stated(trials_in="rows")
     return values, Stated()
+
+
+def _without_times(values: Floats, column: int, heading: str) -> tuple[Floats, Stated]:
+    """Split off the column that is headed as holding times, and any that numbers the rows."""
+    if not is_time_axis(values[:, column]):
+        raise SepmonError(
+            f"The column {heading!r} does not rise in equal steps, as the samples' times do. "
+            "Mend its missing or wrong values, or remove it."
+        )
+    others = [each for each in range(values.shape[1]) if not is_time_axis(values[:, each])]
+    return values[:, others], Stated(values[:, column], _time_unit_ms(heading), trials_in="columns")
 
 
 def _is_axis(values: Floats) -> bool:

@@ -182,6 +182,14 @@ def test_the_look_alike_is_monitored_with_the_example_configuration(tmp_path, ra
     assert alarms(events) == []
 
 
+def test_a_rate_that_puts_the_next_stimulus_on_a_peak_is_refused_with_the_reason(tmp_path):
+    path, _ = look_alike.write(tmp_path, 28.7, 7)
+    settings = load_settings(CONFIG / "ds004381.toml")
+    events = watch(open_recording(path, settings.stream, wanted=["artifact"]), settings)
+    failed = [event for event in events if event.type == "baseline" and event.state == "failed"]
+    assert "28.7 times a second" in failed[0].message
+
+
 def test_channels_that_are_sums_of_others_are_monitored(tmp_path):
     path, _ = look_alike.write(tmp_path, 8.7, 23)
     settings = parse_settings({"baseline": {"trials": 150}, "site": SITE | {"trigger": "artifact"}})

@@ -81,6 +81,22 @@ def test_minutes_pushed_at_once_with_no_stamps_have_no_gap(name, chunk):
     assert len(heard.triggers) == 40 * len(STIMULI)
 
 
+@pytest.mark.parametrize("markers_first", [True, False])
+def test_markers_sent_all_before_or_after_a_burst_find_their_samples(name, markers_first):
+    samples = np.tile(simulated(artifact_uv=0)[0], (20, 1))
+    stimuli = (STIMULI + COUNT * np.arange(20)[:, np.newaxis]).ravel()
+    signal, markers = outlet(name, 4, RATE_HZ, LABELS), marker_outlet(f"{name}-markers")
+    with LslSource(StreamSettings(name=name), wanted=[1]) as source:
+        start = connected(signal, markers)
+        for sending_markers in (markers_first, not markers_first):
+            if sending_markers:
+                markers.push_chunk([["1"]] * len(stimuli), (start + stimuli / RATE_HZ).tolist())
+            else:
+                push(signal, samples, start, RATE_HZ, chunk=RATE_HZ)
+        heard = Heard().listen(source, has(len(samples)))
+    assert heard.positions.tolist() == stimuli.tolist()
+
+
 def test_a_reader_that_stalls_past_its_buffers_sees_a_gap_and_no_wrong_sample(name, monkeypatch):
     monkeypatch.setattr(links, "_RING_BYTES", 30_000)
     monkeypatch.setattr(links, "_INLET_BYTES", 1)

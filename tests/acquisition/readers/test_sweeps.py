@@ -68,6 +68,20 @@ def test_sweeps_in_rows_under_a_row_of_times_are_read(tmp_path, sweeps, corner, 
     assert_are(open_recording(tmp_path / "s.csv", USUAL), sweeps[:, :1])
 
 
+def test_the_times_may_be_any_column_and_remarks_are_left_out(tmp_path, sweeps):
+    rows = [[row[1], "ok", row[0], *row[2:], "seen"] for row in in_columns(sweeps)]
+    (tmp_path / "s.csv").write_text(table(rows))
+    assert_are(open_recording(tmp_path / "s.csv", USUAL), sweeps[:, :1])
+
+
+def test_times_with_a_hole_are_an_error_and_never_a_sweep(tmp_path, sweeps):
+    rows = in_columns(sweeps)
+    rows[9][0] = ""
+    (tmp_path / "s.csv").write_text(table(rows))
+    with pytest.raises(SepmonError, match="does not rise in equal steps"):
+        open_recording(tmp_path / "s.csv", TIMED)
+
+
 def test_the_index_and_column_numbers_that_pandas_adds_are_not_data(tmp_path, sweeps):
     rows = [["", *range(600)], *([index, *row] for index, row in enumerate(sweeps[:, 0]))]
     (tmp_path / "s.csv").write_text(table(rows))
