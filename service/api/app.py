@@ -1,8 +1,6 @@
 """The web application."""
 
 import asyncio
-import importlib
-import importlib.util
 import mimetypes
 from collections.abc import Callable
 from pathlib import Path
@@ -13,7 +11,7 @@ from fastapi.responses import FileResponse, JSONResponse
 from fastapi.staticfiles import StaticFiles
 
 from dsp.errors import SepmonError
-from service.api import history_routes, routes, stream
+from service.api import history_routes, report_routes, routes, stream
 from service.api.access import Access
 from service.api.guard import Guard
 from service.api.hub import VERSION, Hub
@@ -36,11 +34,10 @@ def build_app(hub: Hub, room: Room, access: Access) -> FastAPI:
     )
     app.state.hub, app.state.room, app.state.access = hub, room, access
     app.state.search, app.state.probing = None, asyncio.Lock()
+    app.state.readers = asyncio.Semaphore(2)
     app.add_middleware(Guard, access=access)
-    for router in (routes.router, history_routes.router, stream.router):
+    for router in (routes.router, history_routes.router, report_routes.router, stream.router):
         app.include_router(router)
-    if importlib.util.find_spec("service.api.report_routes"):
-        app.include_router(importlib.import_module("service.api.report_routes").router)
     _add_pages(app)
 
     @app.get("/healthz")

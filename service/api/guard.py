@@ -100,7 +100,7 @@ class Guard:
         )
         role = "viewer" if role and foreign else role
         signing_in = scope["path"] == SESSION_PATH and not foreign
-        if role is None and not self._refusals.allows(address):
+        if role is None and not self._refusals.allows((address, signing_in)):
             raise RefusedError(429, "Too many requests came without a valid token. Wait a moment.")
         if role is None and not signing_in:
             raise RefusedError(401, "A valid token is needed. Send `Authorization: Bearer TOKEN`.")

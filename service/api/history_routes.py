@@ -1,10 +1,10 @@
 """The routes that look back over the case. Every answer is bounded, however long the case."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import AsyncIterator, Iterable
 from typing import Annotated, Literal
 
-from fastapi import APIRouter, HTTPException, Query, Response
+from fastapi import APIRouter, Depends, HTTPException, Query, Request, Response
 
 from acquisition.text import listing
 from service.api.context import CurrentCase
@@ -12,7 +12,14 @@ from service.api.messages import Events, SiteTrends, Trends
 from service.record import CaseReader
 from service.state import CaseState
 
-router = APIRouter(prefix="/api/v1/history")
+
+async def _take_turns(request: Request) -> AsyncIterator[None]:
+    """Many readers at once would starve the monitor's thread of the interpreter."""
+    async with request.app.state.readers:
+        yield
+
+
+router = APIRouter(prefix="/api/v1/history", dependencies=[Depends(_take_turns, scope="function")])
 
 EventType = Literal["alarm", "note", "hint", "baseline", "audio", "case", "status", "trial"]
 Time = Annotated[float | None, Query(allow_inf_nan=False, description="From the first sample.")]

@@ -61,9 +61,9 @@ class Hub:
             version=VERSION,
         )
 
-    def heartbeat(self, *, processing: bool) -> Heartbeat:
+    def heartbeat(self, last_seq: int, *, processing: bool) -> Heartbeat:
         return Heartbeat(
-            last_seq=self.state.last_seq,
+            last_seq=last_seq,
             time_s=self.state.time_s,
             processing=processing,
             audio_remaining_s=self._audio_remaining_s,

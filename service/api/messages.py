@@ -56,8 +56,9 @@ class Heartbeat(Model):
 
     type: Literal["heartbeat"] = "heartbeat"
     last_seq: int
+    """How far this client has been brought, counting trials that it declined: its next `after`."""
     time_s: float
-    """Of the latest event. It stands still while no samples come."""
+    """Of the case's latest event. It stands still while no samples come."""
     processing: bool
     """The monitor is running. In `live` mode, false means that nothing is being measured."""
     audio_remaining_s: float

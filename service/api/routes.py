@@ -100,7 +100,7 @@ def calibration(case: CurrentCase) -> Response:
     return Response(
         learnt.to_bytes(),
         media_type="application/zip",
-        headers={"Content-Disposition": 'attachment; filename="calibration.zip"'},
+        headers={"Content-Disposition": 'attachment; filename="calibration.sepcal"'},
     )
 
 

@@ -85,7 +85,7 @@ def _bind(host: str, port: int) -> socket.socket:
     try:
         if os.name == "posix":  # So that a restart need not wait for the old connections.
             listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
-        with contextlib.suppress(AttributeError):  # Linux can drop a peer that takes nothing.
+        with contextlib.suppress(AttributeError, OSError):  # Linux can drop a stuck peer.
             timeout_ms = round(2000 * limits.STUCK_S)
             listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_USER_TIMEOUT, timeout_ms)
         listener.bind((host, port))

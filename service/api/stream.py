@@ -87,7 +87,8 @@ class Client:
                 await self._send_snapshot(None)
             elif self._beat_is_due:
                 self._beat_is_due = False
-                await self._send(hub.heartbeat(processing=self.room.processing).model_dump_json())
+                heartbeat = hub.heartbeat(self._seq, processing=self.room.processing)
+                await self._send(heartbeat.model_dump_json())
             elif self._seq < hub.state.last_seq:
                 await self._send_events()
             elif hub.info is not self._info:

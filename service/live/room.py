@@ -69,7 +69,8 @@ class Room:
             check_settings(case.meta.settings, case.calibration() or calibration)
             if calibration and case.calibration():
                 log.info("The case has its own baselines, so --calibration is not used.")
-            log.info("Resuming the case in %s", folder.folder.resolve())
+            began = f"{case.meta.started_at:%Y-%m-%d at %H:%M}"
+            log.info("Resuming the case that began on %s, in %s", began, folder.folder.resolve())
             self._monitor(folder, calibration, self._refuse)
         elif settings:
             meta = CaseMeta(name=name, simulated=simulated, settings=settings)

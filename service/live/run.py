@@ -25,6 +25,7 @@ _READ_S = 0.2
 _PIECE_S = 0.25
 _STEADY_S = 2.0
 _CATCH_UP_S = 5.0
+_SLOW_START_S = 3.0
 _SIGNAL_S = 0.5
 
 
@@ -91,8 +92,10 @@ class Run:
             self.refusal = str(error)
             return
         log.info("Reading %d channels at %g Hz.", len(connected.montage.labels), self._rate_hz)
+        if not self._warm.wait(_SLOW_START_S):
+            log.info("Compiling, which only the first run needs. The samples are kept meanwhile.")
         while not self._warm.wait(_READ_S) and not self._stopping.is_set():
-            pass
+            self.beats += 1
         self._excused_until = time.monotonic() + _CATCH_UP_S
 
     def _notice(self, notice: Notice) -> None:

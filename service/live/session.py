@@ -129,11 +129,12 @@ class LiveCase:
 
     def _hangs(self, run: Run) -> bool:
         # Counted in ticks: when the whole computer stalls, the monitor is not to blame.
-        self._stalled_s = 0.0 if run.beats != self._beats else self._stalled_s + _TICK_S
-        self._beats = run.beats
-        if run.is_loading:
-            return self._stalled_s > (_LOADING_S if self._warm.is_set() else _COMPILING_S)
-        return self._stalled_s >= HUNG_S
+        is_warm = self._warm.is_set()
+        beats = run.beats + is_warm
+        self._stalled_s = 0.0 if beats != self._beats else self._stalled_s + _TICK_S
+        self._beats = beats
+        patience_s = _COMPILING_S if not is_warm else _LOADING_S if run.is_loading else HUNG_S
+        return self._stalled_s >= patience_s
 
     def _rebuild(self) -> None:
         self._retire()

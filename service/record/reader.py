@@ -128,18 +128,16 @@ class CaseReader:
     ) -> trends.Trend:
         """A site's trends. Thinning them to `points` keeps their extremes and their gaps."""
         with self._database.reading() as connection:
-            rows = connection.execute(
-                "SELECT data FROM trends WHERE site = ? AND period BETWEEN ? AND ? ORDER BY period",
-                (site, start_s / trends.PERIOD_S - 1, end_s / trends.PERIOD_S),
-            )
-            return trends.unpack(b"".join(data for (data,) in rows), start_s, end_s, points)
+            data = _trend_data(connection, site, start_s, end_s)
+            return trends.unpack(data, start_s, end_s, points)
 
     def waterfall(
         self, site: str, rows: int, start_s: float = 0.0, end_s: float = math.inf
     ) -> list[Status]:
         """At most `rows` statuses in which the site was judged, spread evenly, the latest too."""
-        trend = self.trend(site, start_s, end_s)
-        times_s = trend.time_s[~np.isnan(trend.series["amplitude_ratio"])]
+        with self._database.reading() as connection:
+            data = _trend_data(connection, site, start_s, end_s)
+            times_s = trends.judged_times_s(data, start_s, end_s)
         if len(times_s) > rows:
             wanted_s = np.linspace(times_s[-1], times_s[0], rows)
             times_s = times_s[np.searchsorted(times_s, wanted_s, "right") - 1]
@@ -207,6 +205,14 @@ class CaseReader:
                 yield EVENT.validate_json(text)
             except ValueError as error:
                 raise self._database.damage(f"event {seq} is not valid") from error
+
+
+def _trend_data(connection: sqlite3.Connection, site: str, start_s: float, end_s: float) -> bytes:
+    rows = connection.execute(
+        "SELECT data FROM trends WHERE site = ? AND period BETWEEN ? AND ? ORDER BY period",
+        (site, start_s / trends.PERIOD_S - 1, end_s / trends.PERIOD_S),
+    )
+    return b"".join(data for (data,) in rows)
 
 
 def _latest(

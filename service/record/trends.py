@@ -60,34 +60,45 @@ def pack(status: Status) -> bytes:
 
 def unpack(data: bytes, start_s: float, end_s: float, points: int | None) -> Trend:
     """The rows between two times, thinned to at most `points`."""
-    rows = np.frombuffer(data, "<f8").reshape(-1, 1 + len(SERIES))
-    before = np.flatnonzero(np.diff(rows[:, 0]) > _SILENCE_S)
-    rows = np.insert(rows, before + 1, _gaps(rows[before, 0] + 1), axis=0)
-    rows = rows[(rows[:, 0] >= start_s) & (rows[:, 0] <= end_s)]
-    if points is not None and len(rows) > points:
-        rows = _thin(rows, max(1, points // 3))
+    rows = _rows(data)
+    silent_s = rows[:-1, 0][np.diff(rows[:, 0]) > _SILENCE_S] + 1
+    silent_s = silent_s[(silent_s >= start_s) & (silent_s <= end_s)]
+    rows = rows[np.searchsorted(rows[:, 0], start_s) : np.searchsorted(rows[:, 0], end_s, "right")]
+    if points is not None and len(rows) and len(rows) + len(silent_s) > points:
+        rows = _thin(rows, silent_s, max(1, points // 3))
+    else:
+        rows = np.concatenate([rows, _gaps(silent_s)])
+    rows = rows[np.argsort(rows[:, 0], kind="stable")]
     return Trend(rows[:, 0], dict(zip(SERIES, rows[:, 1:].T, strict=True)))
+
+
+def judged_times_s(data: bytes, start_s: float, end_s: float) -> Floats:
+    times_s, amplitudes = _rows(data)[:, :2].T
+    return np.asarray(times_s[(times_s >= start_s) & (times_s <= end_s) & ~np.isnan(amplitudes)])
+
+
+def _rows(data: bytes) -> Floats:
+    return np.frombuffer(data, "<f8").reshape(-1, 1 + len(SERIES))
 
 
 def _gaps(times_s: Floats) -> Floats:
     return np.column_stack([times_s, np.full((len(times_s), len(SERIES)), np.nan)])
 
 
-def _thin(rows: Floats, stretches: int) -> Floats:
-    """Keep of each stretch the extremes of every series, and one gap if it has any."""
-    times_s = rows[:, 0]
-    scale = stretches / max(times_s[-1] - times_s[0], 1e-9)
-    stretch = np.minimum(((times_s - times_s[0]) * scale).astype(int), stretches - 1)
-    judged = ~np.isnan(rows[:, 1])
-    _, first_gaps = np.unique(stretch[~judged], return_index=True)
-    kept = [_gaps(times_s[~judged][first_gaps])]
-    if judged.any():
-        good = rows[judged]
-        _, firsts = np.unique(stretch[judged], return_index=True)
-        lasts = np.append(firsts[1:], len(good)) - 1
-        low, high = np.fmin.reduceat(good, firsts), np.fmax.reduceat(good, firsts)
+def _thin(rows: Floats, silent_s: Floats, count: int) -> Floats:
+    """Keep, of `count` stretches, the extremes of every series and one gap if there is any."""
+    times_s, judged = rows[:, 0], ~np.isnan(rows[:, 1])
+    edges_s = np.linspace(times_s[0], times_s[-1], count + 1)[1:-1]
+    gaps_s = np.sort(np.append(times_s[~judged], silent_s))
+    _, first_gaps = np.unique(np.searchsorted(edges_s, gaps_s), return_index=True)
+    kept = [_gaps(gaps_s[first_gaps])]
+    if len(good := np.flatnonzero(judged)):
+        _, begins = np.unique(np.searchsorted(edges_s, times_s[good]), return_index=True)
+        firsts, lasts = good[begins], good[np.append(begins[1:], len(good)) - 1]
+        low, high = np.fmin.reduceat(rows, firsts), np.fmax.reduceat(rows, firsts)
         # All series follow the amplitude, so that an interval stays around its own value.
-        falling = (good[firsts, 1] > good[lasts, 1])[:, None] & (np.arange(good.shape[1]) > 0)
-        kept += [np.where(falling, high, low), np.where(falling, low, high)[lasts > firsts]]
-    thinned = np.concatenate(kept)
-    return thinned[np.argsort(thinned[:, 0], kind="stable")]
+        falling = (rows[firsts, 1] > rows[lasts, 1])[:, None]
+        early, late = np.where(falling, high, low), np.where(falling, low, high)
+        early[:, 0], late[:, 0] = times_s[firsts], times_s[lasts]
+        kept += [early, late[lasts > firsts]]
+    return np.concatenate(kept)
