@@ -21,7 +21,7 @@ def projection_filter(pattern: Floats) -> Floats:
 def detectable_share(responses: Floats, peak: int, baseline: Bools, sign: float) -> float:
     """The share of trials whose `peak` sample passes the baseline's mean RMS, toward `sign`.
 
-    Noise alone passes too, in about a sixth to a third of trials: see `chance_share`.
+    Noise alone passes too, in about a sixth of trials: see `chance_share`.
     """
     threshold = np.sqrt((responses[:, baseline] ** 2).mean(axis=1)).mean()
     return float(np.mean(sign * responses[:, peak] > threshold))

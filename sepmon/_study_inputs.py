@@ -161,6 +161,7 @@ def _averages(
                     "To choose the sweeps or the channel, give the recording."
                 )
             return _running_averages(_read_events(path), site)
+    source = _evoked_as_recording(source, config) if hasattr(source, "nave") else source
     source = _case_as_recording(source)
     inherited = config is None and isinstance(source, Recording)
     settings = source._settings if inherited else read_settings(config)
@@ -178,6 +179,20 @@ def _case_as_recording(source: Any) -> Any:
         return source
     case = open_case(source)
     return Recording(lambda _: case.recording(), case.meta.settings)
+
+
+def _evoked_as_recording(evoked: Any, config: Config) -> Recording:
+    """An MNE Evoked is a file of one average."""
+    import mne
+
+    epochs = mne.EpochsArray(evoked.data[None], evoked.info, tmin=evoked.tmin, verbose="error")
+
+    def opener(settings: Settings) -> Source:
+        opened = readers.from_mne(epochs, settings.stream)
+        assert isinstance(opened, Sweeps)
+        return replace(opened, averaged=True)
+
+    return Recording(opener, read_settings(config))
 
 
 def _read_events(path: Path) -> Iterator[Event]:

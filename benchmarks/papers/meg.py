@@ -2,7 +2,7 @@
 
 The paper gives the geometry, rates and kinds of noise, but not their sizes. The noise here is of
 textbook size for a shielded room. The response's size is the one free number: it was set, on
-seeds 1000 to 1002, so that projection detects about the paper's 91%.
+other seeds than are reported, so that projection detects about the paper's 91%.
 """
 
 import numpy as np

@@ -30,6 +30,7 @@ _FEWEST_TRIALS = 20
 _MOST_BLOCK_TRIALS = 500
 _MOST_VALUES_TO_LEARN_FROM = 15_000_000
 _NOTCH_WIDTH_HZ = 1.0
+_CREST_MS = 3.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,7 +93,7 @@ def decorrelate(
     peak_window_ms: tuple[float, float],
     mains_hz: float,
 ) -> Decorrelation:
-    """Filter to `band`, then extract the peak that is strongest within `peak_window_ms`."""
+    """Filter to `band`, then extract the first strong peak within `peak_window_ms`."""
     rate_hz = recording.sampling_rate_hz
     offsets = np.arange(*(round(ms * rate_hz / 1000) for ms in WINDOW_MS))
     times_ms = offsets * 1000 / rate_hz
@@ -107,13 +108,14 @@ def decorrelate(
 
     def cut(series: Floats) -> Floats:
         trials = series[windows]
-        # The high band has no slow level to take away, and doing so would only add noise.
-        level = trials[:, baseline].mean(axis=1, keepdims=True) if band == "wide" else 0.0
+        # The level is read before the stimulus, since the artefact's tail would shift a later one.
+        # The high band has none to take away, and doing so would only add noise.
+        level = trials[:, times_ms < -2].mean(axis=1, keepdims=True) if band == "wide" else 0.0
         return np.asarray(trials - level)
 
     filtered = _band_pass(recording.samples, rate_hz, band, mains_hz)
     average = np.array([cut(channel).mean(axis=0) for channel in filtered])
-    peak = int(candidates[np.linalg.norm(average[:, candidates], axis=0).argmax()])
+    peak = int(candidates[_first_crest(np.linalg.norm(average[:, candidates], axis=0), rate_hz)])
 
     def describe(series: Floats, pattern: Floats) -> SingleResponses:
         responses = cut(series)
@@ -156,6 +158,14 @@ def _whole_windows(recording: Continuous, offsets: Ints) -> Ints:
             "Check the trigger, or give a longer recording."
         )
     return np.asarray(windows)
+
+
+def _first_crest(sizes: Floats, rate_hz: float) -> int:
+    """The first crest near the highest in size. The window may reach the next, larger wave."""
+    from scipy.ndimage import maximum_filter1d
+
+    crests = sizes == maximum_filter1d(sizes, 1 + 2 * round(_CREST_MS * rate_hz / 1000))
+    return int(np.argmax(crests & (sizes >= 0.7 * sizes.max())))
 
 
 def _band_pass(samples: Floats, rate_hz: float, band: Band, mains_hz: float) -> Floats:

@@ -146,6 +146,16 @@ def test_components_of_a_recording_and_of_its_analysis_both_show_a_fall(tmp_path
         assert study.periods[0].components[0].mean("latency_ms") == pytest.approx(45, abs=6)
 
 
+def test_components_takes_mnes_averages():
+    info = mne.create_info(list(PATIENT.montage.labels), 1000, "eeg")
+    response = PATIENT.responses["left-tibial"].scalp_uv(np.arange(-50.0, 120)).T
+    averages = [mne.EvokedArray(size * 1e-6 * response, info, tmin=-0.05) for size in (1, 2, 3)]
+    main = [atoms[0] for atoms in studies.components(averages).atoms]
+    assert main[0].latency_ms == pytest.approx(45, abs=6)
+    sizes = np.linalg.norm(response, axis=1).max() * np.array([1, 2, 3])
+    assert [atom.amplitude for atom in main] == pytest.approx(sizes, rel=0.2)
+
+
 def test_the_real_n20_fits_a_dipole_in_the_left_hemisphere(real_data):
     fit = studies.dipoles(*sphara_n20(real_data))
     assert fit.accepted

@@ -4,8 +4,10 @@ import re
 import pytest
 from typer.testing import CliRunner
 
+from acquisition.simulator import Patient, ResponseChange
 from dsp.errors import SepmonError
 from sepmon.cli import build_app
+from tests.service.record.make_version_1 import record_case
 
 
 def run(*arguments, **options):
@@ -46,6 +48,25 @@ def test_components_shows_the_real_operations_main_atom_shrink(real_data, tmp_pa
     assert 0.2 < after / before < 0.45
     assert {row["average"] for row in rows_of(tmp_path / "atoms.csv")} == set(
         map(str, range(1, 43))
+    )
+
+
+def test_a_recorded_case_needs_no_configuration(tmp_path):
+    fall = [ResponseChange(26, amplitude=0.3)]
+    patient = Patient(channels=2, sampling_rate_hz=1000, duration_s=54, noise=0.03, script=fall)
+    record_case(tmp_path / "case.sqlite", patient)
+    assert "2 running averages of left-tibial" in run("components", tmp_path, "--out", tmp_path)
+    first, second = (
+        [r for r in rows_of(tmp_path / "atoms.csv") if r["average"] == n] for n in "12"
+    )
+    assert float(second[0]["amplitude"]) / float(first[0]["amplitude"]) == pytest.approx(
+        0.3, abs=0.1
+    )
+    assert "3 averages of 80 sweeps" in run(
+        "components", tmp_path, "--sweeps", 80, "--out", tmp_path
+    )
+    assert "60 trials: xdawn" in run(
+        "compare", tmp_path, "--trials", 60, "--method", "xdawn", "--out", tmp_path
     )
 
 
