@@ -71,13 +71,13 @@ def _quality(site: SiteCalibration) -> Iterator[Part]:
     yield Subheading("Held-out single trials")
     yield picture(
         lambda: figures.draw_single_trials(model.held_out_uv),
-        "The baseline's single-trial estimates. Each comes from a model that had not seen it.",
+        "The baseline's single-trial estimates. Each comes from a model that had not seen it. "
+        "A feature's minimum trials are how many it takes to show that the response is there.",
     )
     yield Table(
         ["Feature", *(_FEATURES.get(name, name) for name in site.min_trials)],
         [["Minimum trials", *(count or "Never" for count in site.min_trials.values())]],
     )
-    yield "A feature's minimum trials are how many it takes to show that the response is there."
 
 
 def _components(site: SiteCalibration) -> Iterator[Part]:

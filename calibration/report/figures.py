@@ -45,7 +45,7 @@ def draw_baseline(
 
 
 def draw_response(site: SiteCalibration) -> Figure:
-    figure, ((wave, scalp),) = new_figure(1, 2, (WIDTH_IN, 2.4), width_ratios=(2, 1))
+    figure, ((wave, scalp),) = new_figure(1, 2, (WIDTH_IN, 2.2), width_ratios=(2, 1))
     peaks = {peak.name: float(ms) for peak, ms in zip(site.peaks, site.latencies_ms, strict=True)}
     draw_baseline(wave, list(site.waveform.template_uv), list(site.estimate_uv), peaks)
     wave.set_title(f"Baseline at {label(site.peak_channel)}")
@@ -58,7 +58,9 @@ def draw_response(site: SiteCalibration) -> Figure:
 def draw_components(site: SiteCalibration, shown: Ints) -> Figure:
     found, columns = site.waveform.components, 4
     rows = -(-len(shown) // columns)
-    figure, grid = new_figure(2 * rows, columns, (WIDTH_IN, 2.15 * rows))
+    figure, grid = new_figure(
+        2 * rows, columns, (WIDTH_IN, 2.3 * rows), height_ratios=(5, 4) * rows
+    )
     for axes in grid.flat:
         axes.set_visible(False)
     for place, index in enumerate(shown):
@@ -73,6 +75,8 @@ def draw_components(site: SiteCalibration, shown: Ints) -> Figure:
         draw_pattern(scalp, pattern / strongest, site.labels, named=False)
         title = f"Component {index + 1}{', chosen' * chosen}"
         scalp.set_title(title, loc="center", fontweight="bold" if chosen else "normal")
+        if place:
+            wave.sharey(grid[1, 0])
         wave.axvline(0, color=GREY, linewidth=0.4)
         wave.plot(TIMES_MS, strongest * found.averages[index], color=BLUE if chosen else GREY)
         negative_up(wave)
@@ -122,7 +126,7 @@ def draw_snr(by_stage: Mapping[str, float], by_method: Mapping[str, float], used
 
 
 def draw_single_trials(held_out_uv: Floats) -> Figure:
-    figure, ((image, lines),) = new_figure(1, 2, (WIDTH_IN, 2.4))
+    figure, ((image, lines),) = new_figure(1, 2, (WIDTH_IN, 2.0))
     trial_image(image, _AFTER_MS, held_out_uv, colour_limit(held_out_uv), "µV")
     image.set_title("Every trial")
     some = held_out_uv[:: -(-len(held_out_uv) // _SINGLE_TRIALS)]

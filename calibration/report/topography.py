@@ -14,7 +14,7 @@ from dsp.arrays import Floats
 _FEWEST_ELECTRODES = 6
 _MOST_NAMED = 16
 _RADIUS = 0.095
-_PRIMED = re.compile(r"c([z1-6])['′’]")
+_PRIMED = re.compile(r"c([z1-6])['′\u2019]")
 
 
 def scalp_places(labels: Sequence[str]) -> Floats | None:

@@ -1,1 +1,1 @@
-"""The case report. Nothing is imported here: the process that draws one lowers its priority first."""
+"""The case report. It imports nothing here, so that its process can lower its priority first."""

@@ -66,8 +66,8 @@ def _facts(history: History) -> Facts:
     meta, clock, facts = history.meta, history.clock, {}
     if meta and clock.origin:
         offset = f"{clock.origin:%z}"
-        facts["Date"] = f"{clock.origin:%Y-%m-%d}, times in UTC{offset[:3]}:{offset[3:]}"
-        facts["Monitored"] = f"{clock.text(0)} to {clock.text(history.end_s)}"
+        facts["Date"] = f"{clock.origin:%Y-%m-%d} (UTC{offset[:3]}:{offset[3:]})"
+        facts["Time"] = f"{clock.text(0)} to {clock.text(history.end_s)}"
     facts["Length"] = duration(history.end_s)
     facts["Alarms"] = ", ".join(
         f"{len(history.alarms(category))} {category}" for category in ("physiological", "technical")
@@ -85,7 +85,6 @@ def _facts(history: History) -> Facts:
                 f"{montage.sampling_rate_hz:g} Hz"
             )
         facts["Restarts"] = str(history.restarts or "None")
-        facts["Recorded by"] = f"sepmon {meta.sepmon_version}"
     now = datetime.now().astimezone(clock.origin.tzinfo if clock.origin else None)
     return Facts(facts | {"Report made": f"{now:%Y-%m-%d %H:%M}"})
 
@@ -117,7 +116,7 @@ def _physiological(history: History) -> Iterator[Part]:
     yield Subheading("Physiological")
     if not episodes:
         judged = any(site.last_judged for site in history.sites.values())
-        yield "None was raised while the sites were judged." if judged else "No site was judged."
+        yield "None was raised." if judged else "No site was judged."
         return
     yield _alarm_table(history, episodes, "A")
     numbered = list(enumerate(episodes, 1))
@@ -146,7 +145,7 @@ def _alarm_table(history: History, episodes: list[Episode], letter: str) -> Tabl
     text, rows = history.clock.text, []
     for number, episode in enumerate(episodes, 1):
         alarm = episode.alarm
-        told = f"{alarm_name(alarm)}, {alarm.priority} priority. {alarm.message}"
+        told = alarm.message or alarm_name(alarm)
         if alarm.category == "physiological" and episode.outcome:
             told += f"\nThen: {episode.outcome}"
         rows.append(
@@ -157,10 +156,12 @@ def _alarm_table(history: History, episodes: list[Episode], letter: str) -> Tabl
                 "No" if episode.acknowledged_s is None else text(episode.acknowledged_s),
                 "Still active" if episode.cleared_s is None else text(episode.cleared_s),
                 duration(history.until_s(episode) - episode.raised_s),
+                alarm.priority.capitalize(),
                 told,
             ]
         )
-    return Table(["No.", "Site", "Raised", "Acknowledged", "Cleared", "Lasted", "Alarm"], rows)
+    headings = ["No.", "Site", "Raised", "Acknowledged", "Cleared", "Lasted", "Priority", "Alarm"]
+    return Table(headings, rows)
 
 
 def _notes(history: History) -> Iterator[Part]:
@@ -200,7 +201,8 @@ def _settings(meta: CaseMeta) -> Iterator[Part]:
     )
     values = meta.settings.model_dump(exclude={"site": True, "stream": {"sweeps"}})
     channels = ", ".join(meta.montage.labels) if meta.montage else "None"
-    yield Facts(dict(_flat(values)) | {"Channels": channels, "Case id": meta.id})
+    record = {"Case id": meta.id, "Recorded by": f"sepmon {meta.sepmon_version}"}
+    yield Facts(dict(_flat(values)) | {"Channels": channels} | record)
 
 
 def _flat(values: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:

@@ -75,17 +75,18 @@ def draw_baselines(baselines: Sequence[Baseline], titles: Sequence[str]) -> Figu
 
 def draw_waterfall(history: History, site: SiteHistory) -> Figure:
     """Time runs down the page, so a waveform that is added to its time has negative up."""
-    figure, (pair,) = new_figure(1, 2, (WIDTH_IN, 5.0), sharey=True)
+    figure, (pair,) = new_figure(1, 2, (WIDTH_IN, 6.0), sharey=True)
     statuses = _waterfall_rows(history, site)
     summaries = [each.summary for each in site.ready if each.summary]
     first_s, last_s = statuses[0].time_s, statuses[-1].time_s
     row_s = max(last_s - first_s, 10.0) / min(max(len(statuses), 16), 40)
     size_uv = max([0.01, *(abs(summary.amplitude_uv) for summary in summaries)])
-    s_per_uv = 2.2 * row_s / size_uv
-    span = first_s - 2.5 * row_s, last_s + 2.5 * row_s
+    s_per_uv = 2.4 * row_s / size_uv
+    span = first_s - 3 * row_s, last_s + 3 * row_s
     for status in statuses:
         alarming = status.status == "alarm"
-        average_uv = status.average.waveform_uv if status.average else None
+        average = status.average
+        average_uv = average.waveform_uv if average and average.beyond_criteria is not None else []
         for axes, waveform_uv in zip(pair, (status.estimate_uv, average_uv), strict=True):
             if waveform_uv:
                 trace = status.time_s + s_per_uv * np.array(waveform_uv)
@@ -151,8 +152,8 @@ def _overlay(axes: Axes, baseline_uv: list[float], now_uv: list[float] | None, t
 
 def _waterfall_rows(history: History, site: SiteHistory) -> list[Status]:
     """Evenly spaced ones, the last, and the worst of alarms that would fall between two."""
-    rows = [*site.waterfall, site.last_judged]
-    times_s = np.array([status.time_s for status in site.waterfall])
+    rows = [*(site.waterfall[:-1] or site.waterfall), site.last_judged]
+    times_s = np.array([status.time_s for status in rows if status])
     for episode in history.alarms("physiological", site.name)[: len(rows)]:
         if not np.any((episode.raised_s <= times_s) & (times_s <= history.until_s(episode))):
             rows.append(episode.worst)

@@ -11,7 +11,7 @@ from service.reports.clock import EventTimes, duration
 
 _SILENCE_S = 2.5
 """A status comes every second. Through a longer silence, nothing was judged."""
-_WATERFALL_ROWS = 56
+_WATERFALL_ROWS = 50
 _MOST_REASONS = 3
 
 

@@ -15,7 +15,7 @@ class Output:
     """A context manager. Write to the paths that it hands out; they take their names at its end."""
 
     def __init__(self, *, overwrite: bool) -> None:
-        self._overwrite = overwrite
+        self.overwrite = overwrite
         self._partials: dict[Path, Path] = {}
         self._new_folders: list[Path] = []
 
@@ -25,7 +25,7 @@ class Output:
 
     def new(self, path: Path) -> Path:
         """Where to write a file that must not exist yet."""
-        if path.is_file() and path.stat().st_size and not self._overwrite:
+        if path.is_file() and path.stat().st_size and not self.overwrite:
             raise SepmonError(f"{path} exists. Give another --out, or --overwrite to replace it.")
         return self.updated(path)
 
@@ -74,6 +74,6 @@ def require_room(path: Path, size_bytes: int) -> None:
     free = shutil.disk_usage(path.parent).free
     if size_bytes > free - RESERVE_BYTES:
         raise SepmonError(
-            f"The export needs {size_bytes / 1e6:,.0f} MB, and leaves {RESERVE_BYTES / 1e6:.0f} MB "
-            f"spare, but {path.parent} has {free / 1e6:,.0f} MB free. Give an --out on another disk."
+            f"The export needs {size_bytes / 1e6:,.0f} MB, and {RESERVE_BYTES / 1e6:.0f} MB to "
+            f"spare, but {path.parent} has {free / 1e6:,.0f} MB. Give an --out on another disk."
         )

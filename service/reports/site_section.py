@@ -37,7 +37,7 @@ def site_section(history: History, site: SiteHistory) -> Section:
                 partial(figures.draw_waterfall, history, site),
                 f"Waveforms of {site.name}, each at its time, earliest on top. Bold red ones, "
                 "beside a red bar, are from an alarm. Dotted lines are the baseline's peaks. "
-                "Hatched times were not judged.",
+                "Hatched times were not judged. An average is left out until it has its sweeps.",
             )
         )
     parts += _unjudged(history, site)
@@ -141,7 +141,7 @@ def _unjudged(history: History, site: SiteHistory) -> Iterator[Part]:
             f"to {duration(site.unjudged_s)}. The trends mark them all."
         )
     yield Table(
-        ["From", "To", "Lasted", "Why no alarm could be raised"],
+        ["From", "To", "Lasted", "Why"],
         [
             [
                 history.clock.text(stretch.start_s),

@@ -105,6 +105,8 @@ def mark_notes(axes: Axes, history: History, span: Span) -> None:
         if not groups or note.time_s - groups[-1][0][1] > (span[1] - span[0]) / 14:
             groups.append([])
         groups[-1].append((number, note.time_s))
+    if not groups:
+        return
     top = axes.get_xaxis_transform()
     times_s = [time_s for group in groups for _, time_s in group]
     axes.plot(times_s, [1] * len(times_s), "v", color=INK, ms=3.5, transform=top, clip_on=False)

@@ -29,7 +29,7 @@ _LEVELS = {
 def draw_trends(history: History, site: SiteHistory) -> Figure:
     span = time_axis.whole(history)
     heights = (2.3, 1.7, 1, 1, 1, 1)
-    figure, grid = new_figure(6, 1, (WIDTH_IN, 6.7), sharex=True, height_ratios=heights)
+    figure, grid = new_figure(6, 1, (WIDTH_IN, 6.0), sharex=True, height_ratios=heights)
     amplitude, latency, peaks, size, cc, phase = grid[:, 0]
     trend = visible_trend(site, span)
     draw_level(amplitude, history, site, trend, span, "amplitude")
