@@ -25,7 +25,8 @@ _RING_S = 4.0
 _PIECE_S = 0.5
 _LONG_GAP_S = 1.0
 _LEAD_MS = 1.0
-_RECOVERY_MS = 6.0
+_BATCH_MS = 20.0
+_RECOVERY_MS = 30.0
 
 
 @dataclass(frozen=True)
@@ -123,7 +124,7 @@ class Epocher:
     def latest(self, length_ms: int) -> Floats:
         """The latest cleaned samples, (channels, ms), for display."""
         end = self._cleaned - self._cutter.reach - 2
-        bridges = self._spans(end - length_ms * self._per_ms, end, self._bridge_ms)
+        bridges = self._spans(end - length_ms * self._per_ms, end)
         return self._cutter.cut(self._clean, float(end), -length_ms, length_ms, bridges)[0]
 
     def _start_at(self, position: int) -> None:
@@ -161,6 +162,12 @@ class Epocher:
             settled = self.position - round(MAX_TRIGGER_DELAY_S * self._rate_hz)
             if settled > self._cleaned + piece // 2:
                 self._cancel_until(settled)
+            # Once a trial is under way, what is done now need not be done when it falls due.
+            under_way = any(
+                site >= 0 and at < self.position for _, at, site, _ in self._pending[:1]
+            )
+            if under_way and self.position - self._cleaned > _BATCH_MS * self._per_ms:
+                self._cancel_until(self.position - self._lead - 1)
             if not len(samples):
                 return
 
@@ -178,7 +185,7 @@ class Epocher:
             return Marker(position / self._rate_hz, label)
         self._cancel_until(due - self._lead - 1)
         first, last = position - (PRE_MS + 10) * self._per_ms, position + 100 * self._per_ms
-        bridges = self._spans(first, last, self._bridge_ms)
+        bridges = self._spans(first, last)
         samples, artifact = self._cutter.cut(self._clean, position, -PRE_MS, LENGTH, bridges)
         if first < self.position - len(self._raw):
             samples[:] = np.nan
@@ -194,7 +201,7 @@ class Epocher:
 
     def _cancel_until(self, position: int) -> None:
         if position > self._cleaned:
-            frozen = self._spans(self._cleaned, position, self._bridge_ms + _RECOVERY_MS)
+            frozen = self._spans(self._cleaned, position, recovery=True)
             self.mains.run(self._raw, self._clean, self._cleaned, position, frozen)
             self._cleaned = position
 
@@ -203,17 +210,25 @@ class Epocher:
             bisect.bisect(self._stimuli, first) : bisect.bisect(self._stimuli, last)
         ]
 
-    def _spans(self, first: float, last: float, length_ms: float) -> Ints:
-        """(begin, end) around each stimulus near `first` to `last`, merged where they touch."""
+    def _spans(self, first: float, last: float, *, recovery: bool = False) -> Ints:
+        """(begin, end) of each bridge near `first` to `last`, merged where they touch.
+
+        With `recovery`, spans go on while the electrodes recover, as far as the stimuli leave room.
+        """
         spans: list[list[int]] = []
-        length = length_ms * self._per_ms
-        for stimulus in self._stimuli_within(first - length - 2, last + self._lead + 1):
+        shortest, longest = self._bridge_ms * self._per_ms, _RECOVERY_MS * self._per_ms
+        before = -math.inf
+        for stimulus in self._stimuli_within(first - 4 * longest, last + self._lead + 1):
+            length = (
+                max(shortest, min(0.4 * (stimulus - before), longest)) if recovery else shortest
+            )
             begin, end = math.floor(stimulus) - self._lead, math.ceil(stimulus + length) + 1
             if spans and begin <= spans[-1][1] + 1:
-                spans[-1][1] = end
+                spans[-1][1] = max(end, spans[-1][1])
             else:
                 spans.append([begin, end])
-        return np.array(spans, dtype=np.int64).reshape(-1, 2)
+            before = stimulus
+        return np.array([s for s in spans if s[1] >= first], dtype=np.int64).reshape(-1, 2)
 
 
 def sweep_epochs(sweeps: Sweeps, settings: TrialSettings) -> Iterator[Epoch]:

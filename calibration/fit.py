@@ -54,9 +54,10 @@ def calibrate_site(
             f"site; the nerve is not {site.nerve}; no electrode lies over the response; or there "
             "is too much noise for so few trials."
         ) from error
-    average = trials.filtered().mean(axis=0)[:, PRE_MS:]
-    response = matched.response_uv
-    choice = choose_peaks(average, np.sum(response**2, axis=1), peaks, site.polarity)
+    # The smooth response draws on every channel, so its peaks are far steadier than the average's.
+    response, start = matched.response_uv, PRE_MS + matched.model.start_ms
+    shown = response @ trials.high_pass[PRE_MS:, start : start + response.shape[1]].T
+    choice = choose_peaks(shown, np.sum(response**2, axis=1), peaks, site.polarity)
     pattern = response @ response[choice.channel] / np.sum(response[choice.channel] ** 2)
     waveform = fit_waveform(trials, peaks, choice, pattern, settings or CalibrationSettings(), mask)
     warnings = list(_warnings(trials, site, choice, waveform))

@@ -9,6 +9,7 @@ from dsp.arrays import Floats, Ints
 from dsp.errors import SepmonError
 from dsp.evidence import LATENCY_RATIOS, EvidenceModel
 from dsp.grid import between
+from dsp.tails import tail_shapes
 from dsp.template import TemplateFitter
 from dsp.whitening import Whitener, noise_moments
 
@@ -19,7 +20,6 @@ this figure spreads wider than a normal one: hence the margin."""
 
 _FOLDS = 10
 _LEAST_VARIABILITY = 0.15**2
-_TAILS_MS = (2.0, 5.0, 14.0)
 
 
 class NoResponseError(SepmonError):
@@ -126,16 +126,16 @@ def fit_matched_filter(trials: Trials, span_ms: tuple[float, float]) -> MatchedF
 
 
 def _artifact_shapes(trials: Trials, times_ms: Floats) -> Floats:
-    """The tail of this stimulus's artefact, and the bridge and tail of any that follows.
-
-    They are locked to the stimulus but outlast an injury: learnt as response, they would hide it.
-    """
-    shapes = [np.exp((times_ms[0] - times_ms) / tail) for tail in _TAILS_MS]
-    bridged = np.zeros(len(times_ms), dtype=bool)
+    """The tail of this stimulus's artefact, and the bridge and tail of any that follows."""
+    # The whitener ignores a constant anyway, and weighs slow changes little.
+    centring = np.eye(len(times_ms)) - 1 / len(times_ms)
+    settled_ms = round(trials.bridge_ms) + 4
+    first_ms = max(times_ms[0], settled_ms)
+    shapes = [tail_shapes(times_ms - first_ms, trials.tail_uv(first_ms), centring)]
+    bridged = times_ms < settled_ms
     for neighbour in trials.neighbours_ms:
-        bridged |= (times_ms >= neighbour - 2) & (times_ms <= neighbour + trials.bridge_ms + 1)
-    for end in times_ms[:-6][bridged[:-6] & ~bridged[1:-5]]:
-        shapes += [
-            np.exp(-np.abs(times_ms - end) / tail) * (times_ms > end) for tail in _TAILS_MS[:2]
-        ]
-    return np.vstack([shapes, np.eye(len(times_ms))[bridged]])
+        bridged |= (times_ms >= neighbour - 2) & (times_ms < neighbour + settled_ms)
+    for end in times_ms[1:][bridged[:-1] & ~bridged[1:]]:
+        if end > first_ms:
+            shapes.append(tail_shapes(times_ms - end, trials.tail_uv(settled_ms), centring))
+    return np.vstack([*shapes, np.eye(len(times_ms))[bridged]])

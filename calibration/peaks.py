@@ -29,12 +29,12 @@ def smooth(waveforms: Floats, peaks: tuple[PeakSettings, PeakSettings]) -> Float
 
 
 def choose_peaks(
-    average: Floats, power: Floats, peaks: tuple[PeakSettings, PeakSettings], polarity: str
+    response: Floats, power: Floats, peaks: tuple[PeakSettings, PeakSettings], polarity: str
 ) -> PeakChoice:
-    """Choose from the average (channels, ms from the stimulus), among channels of great `power`."""
+    """Choose from the response (channels, ms from the stimulus), among channels of great `power`."""
     candidates = []
     for channel in np.flatnonzero(power >= 0.5 * power.max()):
-        waveform = smooth(average[channel], peaks)
+        waveform = smooth(response[channel], peaks)
         for sign in {"auto": (1, -1), "normal": (1,), "inverted": (-1,)}[polarity]:
             score, latencies = _best_pair(sign * peaks[0].sign * waveform, peaks)
             score *= _BENEFIT_OF_DOUBT if sign > 0 else 1
@@ -66,5 +66,5 @@ def _best_pair(waveform: Floats, peaks: tuple[PeakSettings, PeakSettings]) -> tu
                 peak(waveform, float(first), 1.0, 0.0),
                 peak(waveform, float(second), -1.0, 0.0),
             ]
-            best = float(score), np.array(latencies)[:, 0]
+            best = float(score), np.array([latency for latency, _ in latencies])
     return best

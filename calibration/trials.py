@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -15,8 +16,9 @@ from calibration.settings import SiteSettings
 from dsp.arrays import Floats
 from dsp.errors import SepmonError
 from dsp.filters import high_pass
-from dsp.grid import LENGTH, POST_MS, PRE_MS
+from dsp.grid import LENGTH, POST_MS, PRE_MS, between
 
+_LEAST_TAIL_UV = 0.3
 _RARE = 0.1
 """An electrode that failed in fewer trials than this share costs those trials, not the channel."""
 
@@ -41,10 +43,19 @@ class Trials:
     def __len__(self) -> int:
         return len(self.samples_uv)
 
-    @property
+    def tail_uv(self, from_ms: float) -> float:
+        """How far the artefact still stands above the noise at `from_ms`, in the worst channel."""
+        first = max(from_ms, self.span_ms[0])
+        rest_ms = (-12, -4) if self.span_ms[0] < -12 else (self.span_ms[1] - 8, self.span_ms[1])
+        rest = self.samples_uv[:, :, between(*rest_ms)].mean(axis=2, keepdims=True)
+        tails = self.samples_uv[:, :, between(first, first + 3)] - rest
+        clear = np.abs(tails.mean(axis=0)) - 2 * tails.std(axis=0) / len(self) ** 0.5
+        return max(float(clear.max()), _LEAST_TAIL_UV)
+
+    @cached_property
     def high_pass(self) -> Floats:
         """The matrix that takes slow waves and the artefact's tail out of a trial."""
-        return high_pass(self.span_ms, self.bridge_ms + 4)
+        return high_pass(self.span_ms, self.bridge_ms + 4, self.tail_uv(self.bridge_ms + 5))
 
     def filtered(self) -> Floats:
         """The samples after `high_pass`."""

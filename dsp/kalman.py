@@ -15,6 +15,7 @@ from dsp.models import Autoregression, EvokedModel
 _JITTER_MS = 2.0
 _UNMODELLED_SHARE = 0.2
 _WHITE_SHARE = 0.02
+_HANKEL = 100
 
 
 @dataclass(frozen=True)
@@ -36,14 +37,14 @@ class StateSpace:
 
 def state_space(evoked: EvokedModel, background: Autoregression, length: int) -> StateSpace:
     """Join the two models, for trials of `length` samples from the stimulus."""
-    first, second = len(evoked.numerator), len(background.coefficients)
+    moves, enters, shows = _balanced(evoked)
+    first, second = len(moves), len(background.coefficients)
     size = first + second
     transition, drive = np.zeros((size, size)), np.zeros((size, 2))
-    transition[: len(evoked.denominator) - 1, 0] = -evoked.denominator[1:]
-    transition[: first - 1, 1:first] = np.eye(first - 1)
+    transition[:first, :first] = moves
     transition[first, first:] = background.coefficients
     transition[first + 1 :, first:-1] = np.eye(second - 1)
-    drive[:first, 0], drive[first, 1] = evoked.numerator, 1.0
+    drive[:first, 0], drive[first, 1] = enters, 1.0
     bump = np.exp(-0.5 * ((np.arange(length) + 1 - evoked.dead_time) / _JITTER_MS) ** 2)
     timing = bump / bump.sum() + _UNMODELLED_SHARE / length
     # The background is stationary, so it starts from its long-run covariance (found by doubling).
@@ -52,16 +53,31 @@ def state_space(evoked: EvokedModel, background: Autoregression, length: int) ->
     power[first:, first:] = transition[first:, first:]
     for _ in range(10):
         covariance, power = covariance + power @ covariance @ power.T, power @ power
-    identity = np.eye(size)
     return StateSpace(
         transition,
         drive,
         np.column_stack([timing, np.full(length, background.variance)]),
-        identity[0] + identity[first],
+        np.r_[shows, 1, np.zeros(second - 1)],
         _WHITE_SHARE * float(covariance[first, first]),
         covariance,
-        identity[0],
+        np.r_[shows, np.zeros(second)],
     )
+
+
+def _balanced(evoked: EvokedModel) -> tuple[Floats, Floats, Floats]:
+    """The evoked filter's transition, input and output in balanced form (Ho and Kalman).
+
+    Its poles lie close together, and in direct form the covariance recursion would lose its digits.
+    """
+    impulse = evoked.response(evoked.dead_time + 2 * _HANKEL)[evoked.dead_time :]
+    hankel = impulse[np.add.outer(np.arange(_HANKEL), np.arange(_HANKEL + 1))]
+    values, vectors = np.linalg.eigh(hankel[:, :-1])
+    keep = np.argsort(-np.abs(values))[: len(evoked.numerator)]
+    keep = keep[np.abs(values[keep]) >= 1e-6 * np.abs(values).max()]
+    sizes = np.sqrt(np.maximum(np.abs(values[keep]), 1e-300))
+    left, right = vectors[:, keep], vectors[:, keep] * np.sign(values[keep])
+    moves = left.T @ hankel[:, 1:] @ right / np.outer(sizes, sizes)
+    return moves, sizes * right[0], sizes * left[0]
 
 
 def smooth(model: StateSpace, trials: Floats) -> Floats:

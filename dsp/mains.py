@@ -10,8 +10,10 @@ import numpy as np
 from dsp.arrays import Floats, Floats32, Ints, kernel
 
 _TRACKING_S = 0.5
-_OFFSET_S = 0.03
+_OFFSET_S = 0.008
 _SCALE_S = 6.0
+_LEAST_STEP_UV = 6.0
+"""So that a channel that was flat takes up its hum again within seconds."""
 _STEERING_S = 0.1
 _MAX_DEVIATION_HZ = 0.6
 _HIGHEST_HZ = 420.0
@@ -24,9 +26,11 @@ class MainsCanceller:
         harmonics = int(min(_HIGHEST_HZ, 0.45 * rate_hz) // mains_hz)
         self._rate_hz, self._mains_hz = float(rate_hz), float(mains_hz)
         self._weights = np.zeros((2 * harmonics, channels))
-        # Rows: offset, error scale, valid samples seen, the fundamental at the last steering.
-        self._channels = np.zeros((5, channels))
-        self._oscillator = np.array([1.0, 0.0, mains_hz])
+        # Rows: offset (infinite until known), error scale, the fundamental at the last steering.
+        self._channels = np.zeros((4, channels))
+        self._channels[0] = np.inf
+        # The phasor, its frequency, and the samples learnt from.
+        self._oscillator = np.array([1.0, 0.0, mains_hz, 0.0])
 
     @property
     def frequency_hz(self) -> float:
@@ -77,60 +81,72 @@ def _cancel(
     rate_hz: float,
     mains_hz: float,
 ) -> None:
+    # Loops over channels are short and free of branches, so that they run several at once.
     count = raw.shape[1]
-    offset, scale, seen = channels[0], channels[1], channels[2]
+    offset, scale = channels[0].copy(), channels[1].copy()
     basis, error = np.empty(len(weights)), np.empty(count)
-    real, imaginary = oscillator[0], oscillator[1]
+    real, imaginary, age = oscillator[0], oscillator[1], oscillator[3]
     step = 2 * np.pi * oscillator[2] / rate_hz
     turn_real, turn_imaginary = np.cos(step), np.sin(step)
-    tracking, settling = _TRACKING_S * rate_hz, 0.04 * rate_hz
-    period, span = int(_STEERING_S * rate_hz), 0
+    tracking, following = _TRACKING_S * rate_hz, 1 / (1 + _OFFSET_S * rate_hz)
+    period, span, row = int(_STEERING_S * rate_hz), 0, first % len(raw)
     for position in range(first, last):
-        row = position % len(raw)
         basis[0], basis[1] = real, imaginary
         for index in range(2, len(basis), 2):
             basis[index] = basis[index - 2] * real - basis[index - 1] * imaginary
             basis[index + 1] = basis[index - 2] * imaginary + basis[index - 1] * real
         for channel in range(count):
             error[channel] = raw[row, channel]
-        for index in range(len(basis)):
+        for index in range(0, len(basis), 2):
+            cosine, sine = basis[index], basis[index + 1]
             for channel in range(count):
-                error[channel] -= basis[index] * weights[index, channel]
+                hum = cosine * weights[index, channel] + sine * weights[index + 1, channel]
+                error[channel] -= hum
         for channel in range(count):
             clean[row, channel] = error[channel]
+        # The weights learn from a high-passed error, so that offsets and slow waves leave no trace.
+        valid = 0
+        for channel in range(count):
+            value, level = error[channel], offset[channel]
+            good = abs(value) < 1e9
+            level = level if level < 1e9 else value
+            level += following * (value - level)
+            offset[channel] = level if good else np.inf
+            error[channel] = value - level if good else 0.0
+            valid += good
         while span < len(frozen) and frozen[span, 1] <= position:
             span += 1
-        if span == len(frozen) or position < frozen[span, 0]:
+        if valid and (span == len(frozen) or position < frozen[span, 0]):
+            # Early on, each estimate is close to a plain mean, which converges far sooner.
+            age += 1
+            rate, gain = (
+                1 / min(age, _SCALE_S * rate_hz),
+                2 / min(0.04 * rate_hz + age / 4, tracking),
+            )
+            least = _LEAST_STEP_UV if age > tracking else 1e3
             for channel in range(count):
-                value, age = error[channel], seen[channel]
-                if not abs(value) < 1e9:
-                    error[channel] = 0.0
-                    continue
-                # Early on, each estimate is a plain mean, which converges far sooner.
-                offset[channel] += (value - offset[channel]) / min(age + 1, _OFFSET_S * rate_hz)
-                value -= offset[channel]
-                size = abs(value)
-                if age > tracking:
-                    # Clipping keeps cautery from dragging the weights about.
-                    limit = 3 * scale[channel] + 0.5
-                    value, size = min(max(value, -limit), limit), min(size, 0.6 * limit)
-                scale[channel] += (size - scale[channel]) / min(age + 1, _SCALE_S * rate_hz)
-                error[channel] = 2 * value / min(settling + age / 3, tracking)
-                seen[channel] = age + 1
+                # Clipping keeps cautery from dragging the weights about.
+                limit = 3 * scale[channel] + least
+                value = min(max(error[channel], -limit), limit)
+                scale[channel] += rate * (min(abs(value), 0.6 * limit) - scale[channel])
+                error[channel] = gain * value
             for index in range(len(basis)):
+                factor = basis[index]
                 for channel in range(count):
-                    weights[index, channel] += basis[index] * error[channel]
+                    weights[index, channel] += factor * error[channel]
         real, imaginary = (
             real * turn_real - imaginary * turn_imaginary,
             real * turn_imaginary + imaginary * turn_real,
         )
+        row = row + 1 if row + 1 < len(raw) else 0
         if position % period == 0:
             oscillator[2] = _steer(weights, channels, oscillator[2], mains_hz)
             step = 2 * np.pi * oscillator[2] / rate_hz
             turn_real, turn_imaginary = np.cos(step), np.sin(step)
             size = np.hypot(real, imaginary)
             real, imaginary = real / size, imaginary / size
-    oscillator[0], oscillator[1] = real, imaginary
+    oscillator[0], oscillator[1], oscillator[3] = real, imaginary, age
+    channels[0], channels[1] = offset, scale
 
 
 @kernel
@@ -138,11 +154,11 @@ def _steer(weights: Floats, channels: Floats, frequency_hz: float, mains_hz: flo
     """Move the oscillator by the speed at which the fundamental's weights rotate."""
     along = across = 0.0
     for channel in range(weights.shape[1]):
-        along += weights[0, channel] * channels[3, channel]
-        along += weights[1, channel] * channels[4, channel]
-        across += weights[0, channel] * channels[4, channel]
-        across -= weights[1, channel] * channels[3, channel]
-    channels[3], channels[4] = weights[0], weights[1]
+        along += weights[0, channel] * channels[2, channel]
+        along += weights[1, channel] * channels[3, channel]
+        across += weights[0, channel] * channels[3, channel]
+        across -= weights[1, channel] * channels[2, channel]
+    channels[2], channels[3] = weights[0], weights[1]
     # With under a microvolt of hum the loop lets go, or it would lock on to the response itself.
     power = along / weights.shape[1]
     confidence = power**2 / (power**2 + 1.0)

@@ -46,7 +46,9 @@ class Whitener:
         # a window, which have less past, use the lower orders.
         factor = np.linalg.cholesky(covariance)
         self._filters = solve_triangular(factor, np.eye(len(factor)), lower=True)
-        self._ignored = self._whiten(spread_over_channels(nuisances, channels))
+        # Shapes may repeat one another, and a constant has no steps: keep what is independent.
+        _, sizes, shapes = np.linalg.svd(nuisances - nuisances.mean(axis=1, keepdims=True), False)
+        self._ignored = self._whiten(spread_over_channels(shapes[sizes > 1e-6], channels))
         gram = self._ignored @ self._ignored.T
         gram += 1e-9 * np.diag(np.diag(gram))
         self._ignored = solve_triangular(np.linalg.cholesky(gram), self._ignored, lower=True)
@@ -71,12 +73,12 @@ class Whitener:
         return np.asarray(-np.diff(steps, axis=1, prepend=0, append=0))
 
     def _whiten(self, windows: Floats) -> Floats:
-        steps = np.diff(windows, axis=1).reshape(len(windows), -1)
         size, channels = len(self._filters), self._channels
+        steps = np.diff(windows, axis=1).reshape(-1, (windows.shape[1] - 1) * channels)
         head = steps[:, :size] @ self._filters.T
         pasts = sliding_window_view(steps, size, axis=1)[:, channels::channels]
         tail = pasts.reshape(-1, size) @ self._filters[-channels:].T
-        return np.hstack([head, tail.reshape(len(windows), -1)])
+        return np.hstack([head, tail.reshape(len(windows), steps.shape[1] - size)])
 
 
 def spread_over_channels(shapes: Floats, channels: int) -> Floats:

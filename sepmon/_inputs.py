@@ -12,6 +12,7 @@ from calibration.file import Calibration
 from dsp.errors import SepmonError
 from service.config_file import load_settings, parse_settings
 from service.offline import with_calibrated_sites, with_source_site
+from service.record.reader import CaseReader, is_case, open_case
 from service.settings import Settings
 
 Config = str | os.PathLike[str] | Mapping[str, Any] | None
@@ -61,7 +62,7 @@ def read(
     labels: Sequence[str] | None = None,
     first_sample_ms: float | None = None,
 ) -> Recording:
-    """Open a file, an MNE Raw or Epochs, or an array in µV.
+    """Open a file, a case, an MNE Raw or Epochs, or an array in µV.
 
     `config` is a configuration file, or a mapping with the same keys. The other arguments describe
     an array. One shaped (channels, samples) is continuous, and its `triggers` are sample positions
@@ -73,7 +74,9 @@ def read(
             raise SepmonError(
                 "Only an array takes a rate, triggers, labels or a first sample's time."
             )
-        return Recording(lambda settings: open_source(source, settings), read_settings(config))
+        return Recording(
+            lambda settings: open_source(source, settings), own_settings(source, config)
+        )
     array = np.asarray(source)
     if sampling_rate_hz is None or (array.ndim == 3 and first_sample_ms is None):
         raise SepmonError(
@@ -102,11 +105,26 @@ def read_settings(config: Config) -> Settings:
     return load_settings(os.fspath(config))
 
 
+def as_case(source: Any) -> CaseReader | None:
+    return open_case(source) if isinstance(source, str | os.PathLike) and is_case(source) else None
+
+
+def own_settings(source: Any, config: Config) -> Settings:
+    """Without `config`, a case keeps its settings, and a `Recording` those it was read with."""
+    if config is None and isinstance(source, Recording):
+        return source._settings
+    if config is None and (case := as_case(source)):
+        return case.meta.settings
+    return read_settings(config)
+
+
 def open_source(source: Any, settings: Settings) -> Source:
     wanted = [site.trigger for site in settings.site]
     if isinstance(source, Recording):
         # How triggers are found depends on the sites, so other settings mean opening it again.
         return source._opened if settings == source._settings else source._opener(settings)
+    if case := as_case(source):
+        return case.recording()
     if isinstance(source, str | os.PathLike):
         return readers.open_recording(os.fspath(source), settings.stream, wanted=wanted)
     if isinstance(source, np.ndarray | list):
@@ -119,9 +137,6 @@ def open_source(source: Any, settings: Settings) -> Source:
 def prepare(
     source: Any, config: Config, calibration: Calibration | None = None
 ) -> tuple[Source, Settings]:
-    """Open `source`. Without `config`, the one that it was read with still applies."""
-    inherited = config is None and isinstance(source, Recording)
-    settings = source._settings if inherited else read_settings(config)
-    settings = with_calibrated_sites(settings, calibration)
+    settings = with_calibrated_sites(own_settings(source, config), calibration)
     opened = open_source(source, settings)
     return opened, with_source_site(settings, opened)

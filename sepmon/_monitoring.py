@@ -13,11 +13,12 @@ from calibration import file
 from dsp.errors import SepmonError
 from dsp.grid import LENGTH
 from dsp.wavelet import FREQUENCIES_HZ
-from sepmon._inputs import Config, prepare
+from sepmon._inputs import Config, as_case, prepare
 from service import offline
 from service.baseline import summarise
 from service.events import Event
 from service.monitor import Monitor
+from service.record.replay import replay
 from service.settings import AlarmSettings
 from service.state import CaseState
 
@@ -90,6 +91,8 @@ def analyze(
     """Run the monitor over a recording. With `out`, write `events.jsonl` and `trials.csv` there.
 
     Without a calibration, the first trials are the baseline. Raises if no site could be judged.
+    A case given alone is replayed, operator's actions and all; with a `config` or `calibration`,
+    its samples are analysed afresh.
     """
     state, messages = CaseState(), []
     for event in analysis_events(source, config, calibration, out):
@@ -110,6 +113,9 @@ def analysis_events(
     if calibration is not None and not isinstance(calibration, Calibration):
         calibration = Calibration.load(calibration)
     learnt = calibration._learnt if calibration else None
-    opened, settings = prepare(source, config, learnt)
-    events = offline.monitor_events(opened, Monitor(settings, learnt))
+    if config is None and learnt is None and (case := as_case(source)):
+        events, settings = replay(case), case.meta.settings
+    else:
+        opened, settings = prepare(source, config, learnt)
+        events = offline.monitor_events(opened, Monitor(settings, learnt))
     return events if out is None else offline.written(events, settings.site, Path(out))

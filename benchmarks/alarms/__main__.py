@@ -1,4 +1,4 @@
-"""`python -m benchmarks.alarms`: about 50 minutes of processor time. `--scale 0.1` gives a taste."""
+"""`python -m benchmarks.alarms`: an hour of processor time. `--scale 0.1` gives a taste."""
 
 import argparse
 import itertools
@@ -158,8 +158,11 @@ class Benchmark:
         runs = self.each(cases.quiet_hours, patients, 0.5, False)
         print(f"### SpharaPy, d' {np.mean([result.d_prime for result in results]):.2f}\n")
         rows = [
-            [name, *(trials(results, injury, method) for injury in cases.INJURIES)]
-            + [rate_interval(sum(run[1][method] for run in runs), sum(run[0] for run in runs))]
+            [
+                name,
+                *(trials(results, injury, method) for injury in cases.INJURIES),
+                rate_interval(sum(run[1][method] for run in runs), sum(run[0] for run in runs)),
+            ]
             for name, method in (("sepmon", SEPMON), ("Average of 128", AVERAGE))
         ]
         print(table(["", "Total loss", "Fall to 30%", "15% delay", "False alarms an hour"], rows))

@@ -143,7 +143,7 @@ MISHAPS: dict[str, list[ScriptEvent]] = {
 
 
 def mishaps(patient: Patient) -> dict[str, tuple[int, bool, int | None]]:
-    """For each: false alarms in the minute from it, whether it was reported, trials to see a loss."""
+    """For each: false alarms in the next minute, whether it was reported, trials to see a loss."""
     calibration, results = learn(patient), {}
     for number, (name, script) in enumerate(MISHAPS.items()):
         case = replace(patient, take=1 + number, duration_s=80, script=script)
@@ -152,7 +152,7 @@ def mishaps(patient: Patient) -> dict[str, tuple[int, bool, int | None]]:
             replace(case, script=[*script, ResponseChange(30, amplitude=0)]),
             calibration,
             every=1000,
-            until=lambda seen: bool(seen.alarms[SEPMON]),
+            until=lambda seen: bool(seen.trials_to_alarm(SEPMON, 30, "amplitude_drop")),
         )
         results[name] = (
             healthy.count(SEPMON),
@@ -172,7 +172,7 @@ def slow_fade(patient: Patient) -> float | None:
 
 
 def one_of_four(patient: Patient) -> tuple[int | None, int]:
-    """Trials to see the first limb's loss, and its alarms when the three others are lost instead."""
+    """Trials to see the first limb's loss, and its alarms when the others are lost instead."""
     calibration, names = learn(patient), [site.name for site in patient.sites]
     own = replace(patient, take=1, duration_s=80, script=[ResponseChange(20, 0, site=names[0])])
     others = replace(own, take=2, script=[ResponseChange(20, 0, site=name) for name in names[1:]])

@@ -116,7 +116,7 @@ def watch(
     every: int = 1,
     until: Callable[[Observed], bool] | None = None,
 ) -> Observed:
-    """Watch the first site. `many` adds other settings; averages are read `every` so many trials."""
+    """Watch the first site. `many` adds other settings; averages are read every so often."""
     monitor, observed = Monitor(settings_for(patient), calibration), Observed()
     monitor.connect(patient.montage)
     name, rivals = patient.sites[0].name, None
