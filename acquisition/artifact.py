@@ -81,7 +81,9 @@ class ArtifactDetector:
         if kept:
             sharp[:kept], trace[:kept] = self._sharp[-kept:], self._trace[-kept:]
         self._sharp, self._trace = sharp, trace
-        _high_pass(np.require(samples_uv, np.float32, "CW"), self._gain, self._filter, sharp[kept:])
+        _high_pass(
+            np.require(samples_uv, np.float32, ("C", "W")), self._gain, self._filter, sharp[kept:]
+        )
         _score(sharp[kept:], self._segment, self._noise, self._counted, trace[kept:])
         first = max(self._scanned - self._start, self._flank)
         self._scanned = self._start + len(trace) - self._flank

@@ -13,6 +13,8 @@ _LEAST_GAP_IN_JITTER_S = 0.04
 _LONGEST_GAP_S = 600.0  # A longer step, within one connection, is the sender's clock being set.
 _ANCHOR_S = 0.05
 _FIT_ANCHORS = 600
+_RECENT_S = 3.0
+_MOST_DRIFT = 0.004  # No amplifier's crystal is this far off.
 
 
 @dataclass(frozen=True)
@@ -30,6 +32,9 @@ class SampleClock:
     step is a gap only if the stamps stay that far ahead: a sender that was held up catches up.
     Stamps that keep falling behind the count come from a sender running faster than real time,
     and show no gaps at all.
+
+    Markers are placed by a line through the stamps, which takes out their jitter. A script that
+    sends and then sleeps keeps to no line, so its markers go by the samples' own stamps.
     """
 
     def __init__(self, rate_hz: float, start: int = 0) -> None:
@@ -49,6 +54,8 @@ class SampleClock:
         self._line: tuple[float, float, float] | None = None  # Position, its stamp, the period.
         self._earlier: tuple[int, tuple[float, float, float]] | None = None
         self._fitted_at = 0
+        self._recent: deque[tuple[int, Floats]] = deque()  # Positions, and the stamps from there.
+        self._unsteady_until = start
         self.jitter_s = 0.0
         """The standard deviation of the stamps, averaged over 50 ms, about the fitted line."""
 
@@ -86,6 +93,8 @@ class SampleClock:
         if line is None:
             return math.nan
         position = line[0] + (stamp - line[1]) / line[2]
+        if self.position < self._unsteady_until and not self.is_hasty:
+            position = self._by_own_stamps(stamp, position)
         if self._earlier:
             end, (origin, origin_stamp, period) = self._earlier
             before = origin + (stamp - origin_stamp) / period
@@ -98,6 +107,15 @@ class SampleClock:
         """Return the time stamp that the recent samples imply for a position."""
         line = self._fit()
         return line[1] + (position - line[0]) * line[2] if line else math.nan
+
+    def _by_own_stamps(self, stamp: float, otherwise: float) -> float:
+        for start, stamps in reversed(self._recent):
+            if stamps[0] <= stamp:
+                index = int(np.flatnonzero(stamps <= stamp)[-1])
+                beyond = (stamp - float(stamps[index])) * self._rate_hz
+                is_newest = start + index + 1 == self.position
+                return start + index + (beyond if is_newest else min(beyond, 1.0))
+        return otherwise
 
     def _judge(self, stamps: Floats, steps: Floats, odd: Ints, final: bool) -> int:
         """Deal with an odd step at the first sample, and count the samples up to the next one."""
@@ -127,7 +145,9 @@ class SampleClock:
         ahead = stamps[: self._confirm] - np.arange(min(len(stamps), self._confirm)) * self._period
         ahead = ahead[np.isfinite(ahead)] - self._last - self._period
         gap_s = float(ahead.min()) if step_s > 0 else 0.0
-        if gap_s < (self._period / 2 if exact else _LEAST_GAP_IN_JITTER_S):
+        # A script that sends and sleeps loses time whenever its computer is busy.
+        unpaced = self._line is not None and self._line[2] * self._rate_hz > 1 + _MOST_DRIFT
+        if gap_s < (self._period / 2 if exact else 0.3 if unpaced else _LEAST_GAP_IN_JITTER_S):
             self._expect_jitter()
             return True
         if len(stamps) < self._confirm and not final:
@@ -168,6 +188,9 @@ class SampleClock:
     def _follow(self, stamps: Floats) -> None:
         """Count samples, and keep the mean stamp of each stride of them as an anchor."""
         self._last = float(stamps[-1])
+        self._recent.append((self.position, stamps))
+        while self._recent[0][0] < self.position - _RECENT_S * self._rate_hz:
+            self._recent.popleft()
         while len(stamps):
             part, stamps = (
                 stamps[: self._stride - self._summed],
@@ -184,6 +207,7 @@ class SampleClock:
                 if math.isfinite(stamp):
                     self._anchors.append((position, stamp))
                     self._watch_pace(stamp - position * self._period)
+                    self._watch_steadiness()
 
     def _latest_anchor(self) -> tuple[float, float]:
         return self.position - (self._summed + 1) / 2, self._base + self._sum_s / self._summed
@@ -195,6 +219,17 @@ class SampleClock:
             self._haste_s += min(0.3, self._floor - residual_s)
         rise_s = 0.002 * _ANCHOR_S  # The floor may follow a slow clock upwards.
         self._floor = self._floor + rise_s if residual_s > self._floor + rise_s else residual_s
+
+    def _watch_steadiness(self) -> None:
+        """Notice stamps that run off the nominal rate, or that settle away from their line."""
+        if self._line is None or len(self._anchors) < 8:
+            return
+        origin, origin_stamp, period = self._line
+        latest = (self._anchors[-index] for index in range(1, 5))
+        off_s = [stamp - origin_stamp - (position - origin) * period for position, stamp in latest]
+        noise_s = 3 * (max(off_s) - min(off_s)) + 4 * self.jitter_s
+        if abs(period * self._rate_hz - 1) > _MOST_DRIFT or abs(off_s[0]) > noise_s + 0.002:
+            self._unsteady_until = self.position + round(60 * self._rate_hz)
 
     def _fit(self) -> tuple[float, float, float] | None:
         """Fit a line to the recent stamps, without those of a sender that was held up."""

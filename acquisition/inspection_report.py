@@ -93,7 +93,7 @@ def describe(seen: Inspection) -> str:
     if seen.stamp_jitter_ms is not None:
         lines.append(f"Time stamp jitter: {seen.stamp_jitter_ms:.2f} ms")
     lines.append(f"Mains: {f'{seen.mains_hz} Hz' if seen.mains_hz else 'none stands out'}")
-    lines += ["", f"{'Channel':<18}{'Size µV':>9}{'Mains µV':>10}  State"]
+    lines += ["", f"{'Channel':<18}{'Size uV':>9}{'Mains uV':>10}  State"]
     lines += [
         f"{_plain(each.label):<18}{each.size_uv:9.1f}{each.mains_uv:10.1f}  {each.state}"
         for each in seen.channels

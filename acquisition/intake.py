@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from acquisition.artifact import ArtifactDetector
+from acquisition.artifact import Artifact, ArtifactDetector
 from acquisition.layout import Layout
+from acquisition.marker_offset import MAX_JITTER_S, MAX_OFFSET_S
 from acquisition.marker_timing import MarkerAligner
 from acquisition.stimulus_train import StimulusTrain
 from acquisition.stream import ARTIFACT, Block, Trigger
@@ -34,6 +35,7 @@ class Intake:
             self.aligner = MarkerAligner(self._keys, rate_hz, self._detector.lag)
         self._held: deque[Block] = deque()
         self._marked: deque[float] = deque(maxlen=1000)
+        self._found: deque[float] = deque()
         self._coded: set[str] = set()
         self._end = self._released = 0
         self.use(layout)
@@ -96,31 +98,41 @@ class Intake:
         limit: float = self._end
         if self.aligner:
             if triggers or rough:
-                self._marked += [t.position for t in triggers if canonical(t.label) in self._keys]
                 triggers = self.aligner.add(coded, "sampled") + self.aligner.add(markers, "stamped")
                 self.aligner.add(rough, "rough")
-            triggers += self.aligner.advance(start, artifacts, self._detector.known_until)
+            triggers += self._aligned(start, artifacts, self._detector.known_until)
             limit = self.aligner.hold_from(self._end)
         if self._train:
             # A reviewer's "Artifact" annotation is no stimulus.
             triggers = [each for each in triggers if canonical(each.label) != ARTIFACT]
-            found = self._train.feed(artifacts)
-            triggers += [Trigger(each, ARTIFACT) for each in found if not self._is_marked(each)]
-            limit = min(limit, self._train.known_until)
+            self._found += self._train.feed(artifacts)
+            known = self._train.known_until
+            if self.aligner:  # Any marker within reach may yet claim an artefact.
+                reach = (MAX_OFFSET_S + 2 * MAX_JITTER_S) * self.layout.montage.sampling_rate_hz
+                known = min(known, self.aligner.first_pending) - reach
+            triggers += self._unmarked(known if self.aligner else math.inf)
+            limit = min(limit, known)
         return self._release(limit, triggers)
 
     def flush(self) -> list[Block]:
         """Return all that is held back, because the samples have ended or paused."""
-        triggers = self.aligner.advance(self._end, [], math.inf) if self.aligner else []
+        triggers = self._aligned(self._end, [], math.inf) + self._unmarked(math.inf)
         return self._release(self._end, triggers)
 
-    def _is_marked(self, position: float) -> bool:
-        """Say whether an artefact belongs to a site that has markers."""
-        if self.aligner is None:
-            return False
+    def _aligned(self, start: int, artifacts: list[Artifact], known: float) -> list[Trigger]:
+        triggers = self.aligner.advance(start, artifacts, known) if self.aligner else []
+        self._marked += [trigger.position for trigger in triggers]
+        return triggers
+
+    def _unmarked(self, before: float) -> list[Trigger]:
+        """Return the stimuli found from their artefact that belong to no site with markers."""
         slack = 0.002 * self.layout.montage.sampling_rate_hz + 1
-        centre = position - self.aligner.correction
-        return any(abs(centre - marked) <= slack for marked in self._marked)
+        triggers = []
+        while self._found and self._found[0] < before:
+            position = self._found.popleft()
+            if not any(abs(position - marked) <= slack for marked in self._marked):
+                triggers.append(Trigger(position, ARTIFACT))
+        return triggers
 
     def _release(self, limit: float, triggers: list[Trigger]) -> list[Block]:
         blocks = []

@@ -70,6 +70,11 @@ class MarkerAligner:
         shift = self._offset - self._bias
         return shift if abs(shift) > self._precision else 0.0
 
+    @property
+    def first_pending(self) -> float:
+        """The position of the earliest marker that is still undecided."""
+        return self._pending[0].position if self._pending else math.inf
+
     def add(self, triggers: Sequence[Trigger], timing: Timing) -> list[Trigger]:
         """Take markers, in any order. Returns those that no site wants, unchanged."""
         others = []

@@ -53,6 +53,6 @@ def scale_problem(size_uv: float) -> str | None:
     if size_uv == 0 or PLAUSIBLE_UV[0] <= size_uv <= PLAUSIBLE_UV[1]:
         return None
     return (
-        f"The signal measures {size_uv:.3g} µV, too {'small' if size_uv < 1 else 'large'} for EEG. "
+        f"The signal measures {size_uv:.3g} uV, too {'small' if size_uv < 1 else 'large'} for EEG. "
         'Its unit is probably wrong: set unit under [stream] to "V", "mV", "uV" or "nV".'
     )

@@ -84,6 +84,15 @@ def test_a_sender_that_stalls_and_catches_up_leaves_no_gap(stall_s):
     assert follow(stamps)[:2] == ([], 10_000)
 
 
+def test_markers_of_a_script_that_sends_and_sleeps_go_by_its_own_stamps():
+    lost_s = np.cumsum(np.random.default_rng(0).exponential(0.0015, 1000))
+    stamps = stamped_on_sending(regular(20), 20, lost_s)
+    indexes = np.arange(3, len(stamps), 213)
+    gaps, _, located = follow(stamps, watch=zip(indexes, stamps[indexes], strict=True))
+    assert gaps == []
+    assert located[4:].tolist() == indexes[4:].tolist()
+
+
 def test_a_clock_that_jumps_back_moves_no_sample_and_hides_no_later_gap():
     stamps = regular(10)
     stamps[5000:] -= 1000

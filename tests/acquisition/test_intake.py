@@ -177,6 +177,13 @@ def test_a_site_with_no_artefact_is_not_moved_onto_that_of_another():
     assert [t.position for t in heard.triggers if t.label == "2"] == between.tolist()
 
 
+def test_the_artefacts_of_a_site_with_markers_are_not_those_of_a_site_without():
+    samples, truth = case(sites=limbs(2))
+    heard = run(samples, [1, ARTIFACT], truth[::2] + 40)
+    found = np.array([t.position for t in heard.triggers if t.label == ARTIFACT])
+    assert worst_ms(found, truth[1::2]) < 0.2
+
+
 def test_late_markers_of_several_sites_keep_their_sites_and_raise_a_doubt():
     samples, truth = case(sites=limbs(2))
     truth = truth[:-4]

@@ -136,7 +136,7 @@ def test_the_reference_lists_every_key_with_its_default():
         for key, field in model.model_fields.items()
         if f"{table}.{key}".lstrip(".") not in known
     }
-    assert sorted(listed) == sorted(fields)
+    assert listed.keys() - known.keys() == fields.keys()
     for key, field in fields.items():
         assert (listed[key] == "required") == field.is_required(), key
         if isinstance(field.default, str | float | int):
