@@ -33,8 +33,9 @@ OscillatorNode.prototype.start = function (time) {
 """
 
 
-@pytest.fixture(scope="package")
+@pytest.fixture(scope="module")
 def browser():
+    """Not for the session: while Playwright runs, no other test can start an event loop."""
     if not (path := find_chromium()):
         stop = pytest.fail if os.environ.get("CI") else pytest.skip
         stop("no Chromium on PATH; install it, or set SEPMON_CHROMIUM to its path")

@@ -1,5 +1,6 @@
 """No page may look normal while it does not know."""
 
+import itertools
 import json
 import re
 
@@ -78,8 +79,8 @@ def test_a_background_tab_tells_of_a_frozen_link_in_its_title(relay, open_page):
     until(page, "document.title.startsWith('✕ NO LINK')")
 
 
-def without_statuses(message):
-    return None if message["type"] == "status" else message
+def without_events(message):
+    return None if "seq" in message else message
 
 
 def with_old_trials(message):
@@ -90,23 +91,37 @@ def with_a_dead_monitor(message):
     return message | {"processing": False} if "processing" in message else message
 
 
-@pytest.mark.parametrize("spoil", [without_statuses, with_old_trials, with_a_dead_monitor])
-def test_a_normal_status_that_is_not_fresh_looks_stale(service, open_page, spoil):
-    def relay_spoilt(socket):
+def through(spoil):
+    """Pass the service's messages through `spoil`, which may change or drop each."""
+
+    def relay(socket):
         def forward(text):
             if message := spoil(json.loads(text)):
                 socket.send(json.dumps(message))
 
         socket.connect_to_server().on_message(forward)
 
-    page = open_page(
-        service.url, prepare=lambda page: page.route_web_socket(re.compile("stream"), relay_spoilt)
-    )
+    return lambda page: page.route_web_socket(re.compile("stream"), relay)
+
+
+@pytest.mark.parametrize("spoil", [without_events, with_old_trials, with_a_dead_monitor])
+def test_a_normal_status_that_is_not_fresh_looks_stale(service, open_page, spoil):
+    page = open_page(service.url, prepare=through(spoil))
     expect(tile(page)).to_have_attribute("data-look", "stale")
     expect(page.get_by_text("Not updating", exact=True)).to_be_visible()
     expect(tile(page).locator(".numbers")).to_have_css("filter", "grayscale(1)")
-    if spoil is without_statuses:
+    if spoil is without_events:
         assert "normal" not in page.evaluate("looks")
+
+
+def test_a_link_that_keeps_falling_behind_counts_as_lost(service, open_page):
+    beats = itertools.cycle([False, False, True])
+
+    def at_a_third_of_the_pace(message):
+        return message if message["type"] != "heartbeat" or next(beats) else None
+
+    page = open_page(f"{service.url}/surgeon", prepare=through(at_a_third_of_the_pace))
+    until(page, "looks.includes('lost')")
 
 
 def test_a_page_whose_script_fails_is_covered(service, open_page):

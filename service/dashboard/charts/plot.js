@@ -13,6 +13,7 @@ export const INK = {
   second: colour("--review"),
   muted: colour("--muted"),
   faded: colour("--faded"),
+  panel: colour("--panel"),
   grid: "#1d2532",
   high: colour("--high-text"),
   medium: colour("--medium"),
@@ -64,8 +65,8 @@ export class Plot {
   #size = { width: 0, height: 0 };
   #observer = new ResizeObserver(([{ contentRect }]) => this.#resize(contentRect));
 
-  /** `options` are uPlot's; `paint(context, chart)` draws over the series, in canvas pixels. */
-  constructor(label, { paint, ...options }) {
+  /** `options` are uPlot's; `paint(context, chart)` draws in canvas pixels, at the hook `layer`. */
+  constructor(label, { paint, layer = "draw", ...options }) {
     this.node = el("div.plot", { role: "img", "aria-label": label });
     const draw = (chart) => {
       chart.ctx.save();
@@ -79,7 +80,7 @@ export class Plot {
       cursor: { show: false },
       padding: [8, 12, 0, 0],
       ...options,
-      hooks: { draw: [draw], ...options.hooks },
+      hooks: { [layer]: [draw], ...options.hooks },
     };
     this.#observer.observe(this.node);
   }

@@ -14,7 +14,7 @@ export class Trend {
   #title = el("span");
 
   /**
-   * `kind.series` are `[name, style]` pairs, the main one first. `band` names the two series of an
+   * `kind.series` are `[name, style]` pairs, the main one last. `band` names the two series of an
    * interval, `convert` gives the values shown, and the axis covers at least `range`.
    */
   constructor(kind, onPick) {
@@ -35,6 +35,7 @@ export class Trend {
       bands: kind.band ? [{ series: [count + 2, count + 1], fill: "#e9eef52b" }] : [],
       cursor: { y: false, points: { show: false }, drag: { x: false, y: false } },
       hooks: { setCursor: [(chart) => this.#read(chart)] },
+      layer: "drawAxes",
       paint: (context, chart) => this.#paint(context, chart),
     });
     this.plot.node.addEventListener("pointerup", (event) => onPick(this.plot.valueAt(event)));
@@ -66,7 +67,8 @@ export class Trend {
 
   #read({ cursor, data }) {
     const pointing = cursor.idx > 0 && cursor.left >= 0;
-    const value = pointing && number(data[1][cursor.idx], this.#kind.digits ?? 1);
+    const value =
+      pointing && number(data[this.#kind.series.length][cursor.idx], this.#kind.digits ?? 1);
     setText(this.#readout, pointing ? `${value} at ${caseTime(data[0][cursor.idx])}` : "");
   }
 
@@ -91,12 +93,15 @@ export class Trend {
       .map((entry) => ({ ...entry, x: Math.round(xOf(chart, entry.timeS)) + 0.5 }));
     const y = top - 0.5 * rem() * devicePixelRatio;
     const lastX = {};
+    let lastAlarmX = -Infinity;
     placed.forEach(({ mark, priority, text, x }, index) => {
       if (x - lastX[priority ?? mark] < 3) return;
       lastX[priority ?? mark] = x;
       const colour = INK[priority ?? mark] ?? INK.muted;
-      stroke(context, mark === "note" ? `${INK.faded}88` : colour, upright(x));
-      write(context, colour, MARKS[mark], x, y, "center");
+      stroke(context, `${colour}${mark === "note" ? "44" : "88"}`, upright(x));
+      const besideAlarm = mark !== "alarm" && x - lastAlarmX < 12 * devicePixelRatio;
+      if (mark === "alarm") lastAlarmX = x;
+      if (!besideAlarm) write(context, colour, MARKS[mark], x, y, "center");
       const label = mark === "note" ? text.slice(0, LABEL_LETTERS) : "";
       const room = (placed[index + 1]?.x ?? context.canvas.width) - x - 16 * devicePixelRatio;
       if (label && context.measureText(label).width < room) {

@@ -5,7 +5,7 @@ import { INK, line } from "./plot.js";
 
 const main = () => line(INK.now, 1.75);
 const second = () => line(INK.second, 1.5, { dash: [6, 3] });
-const average = () => line(INK.average, 1.5, { dash: [2, 3] });
+const average = () => line(`${INK.average}bb`, 1.25, { dash: [2, 3] });
 const pair = ([first = "First", other = "second"]) => `${first} and ${other} (dashed)`;
 const single = (title, name, options) => ({
   title: () => title,
@@ -17,9 +17,9 @@ export const LEVEL_TRENDS = [
   {
     title: () => "Amplitude, % of baseline",
     series: [
-      ["amplitude_ratio", main()],
       ["average_amplitude_ratio", average()],
       ["peripheral_ratio", second()],
+      ["amplitude_ratio", main()],
     ],
     band: ["amplitude_low", "amplitude_high"],
     convert: percent,
@@ -32,8 +32,8 @@ export const LEVEL_TRENDS = [
   {
     title: () => "Latency, % change",
     series: [
-      ["latency_ratio", main()],
       ["average_latency_ratio", average()],
+      ["latency_ratio", main()],
     ],
     band: ["latency_low", "latency_high"],
     convert: change,
@@ -48,8 +48,8 @@ export const FEATURE_TRENDS = [
   {
     title: (peaks) => `${pair(peaks)}, µV`,
     series: [
-      ["first_amplitude_uv", main()],
       ["second_amplitude_uv", second()],
+      ["first_amplitude_uv", main()],
     ],
     range: [0],
     digits: 2,
@@ -57,8 +57,8 @@ export const FEATURE_TRENDS = [
   {
     title: (peaks) => `${pair(peaks)}, ms`,
     series: [
-      ["first_latency_ms", main()],
       ["second_latency_ms", second()],
+      ["first_latency_ms", main()],
     ],
   },
   {

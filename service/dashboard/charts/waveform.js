@@ -64,14 +64,18 @@ export class Waveform {
     const { left, top } = chart.bbox;
     const pixel = devicePixelRatio;
     const polarity = upwards() < 0 ? "µV, negative up" : "µV, positive up";
-    write(context, INK.muted, polarity, left + 6 * pixel, top + 10 * pixel);
+    write(context, INK.muted, polarity, left + 6 * pixel, top + 14 * pixel);
     for (const [name, { latency_ms: ms }] of Object.entries(marked ? peaks : {})) {
       if (ms == null) continue;
       const before = Math.min(Math.floor(ms), marked.length - 2);
       const uv = marked[before] + (ms - before) * (marked[before + 1] - marked[before]);
       const [x, y] = [xOf(chart, ms), yOf(chart, uv * upwards())];
       const away = (name.startsWith("N") ? 1 : -1) * upwards();
-      write(context, INK.now, `${name} ${number(ms, 1)}`, x, y + away * 16 * pixel, "center");
+      const [text, textY] = [`${name} ${number(ms, 1, "ms")}`, y + away * 17 * pixel];
+      const width = context.measureText(text).width + 6 * pixel;
+      context.fillStyle = `${INK.panel}d8`;
+      context.fillRect(x - width / 2, textY - 9 * pixel, width, 17 * pixel);
+      write(context, INK.now, text, x, textY, "center");
       context.beginPath();
       context.arc(x, y, 4.5 * pixel, 0, 2 * Math.PI);
       context.fill();

@@ -130,7 +130,7 @@ export class History {
     const stored = this.#fetched.waterfall.get(this.#key(site), edition, load)?.events ?? [];
     const { status } = this.#room.site(site);
     const judged = this.#room.monitoring && status?.estimate_uv && !status.reason;
-    return judged ? [...stored.slice(0, -1), status] : stored;
+    return judged ? [...stored.filter((each) => each.seq < status.seq), status] : stored;
   }
 
   trials(site) {

@@ -48,6 +48,6 @@ function describeAlarm({ site, kind, category, state, priority, message }) {
   const title = [site, alarmName(kind)].filter(Boolean).join(": ");
   const patient = category === "physiological";
   if (state === "raised") return { title, text: message, priority, mark: patient ? "alarm" : null };
-  if (state === "acknowledged") return { title: `${title} acknowledged` };
-  return { title: `${title} ended`, text: patient ? message : "" };
+  if (state === "acknowledged") return { title: `${title}, acknowledged` };
+  return { title: `${title}, cleared`, text: patient ? message : "" };
 }

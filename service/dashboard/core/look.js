@@ -61,7 +61,8 @@ export function siteLook(room, name) {
   if (recorded.kind === "alarm") {
     const stalled = recorded.current && old;
     const detail = stalled ? "Not judged now: no fresh trial." : recorded.detail;
-    return { ...recorded, detail, ageS, stalled, current: recorded.current && !old };
+    const current = recorded.current && !old && room.confirmed(name);
+    return { ...recorded, detail, ageS, stalled, current };
   }
   if (recorded.current && !room.confirmed(name) && !stopped) {
     return instead("waiting", "Waiting", "Waiting for a fresh status.");

@@ -99,9 +99,9 @@ export class Room {
     return this.state.sites.get(name) ?? {};
   }
 
-  /** Whether a status has come since connecting. The one in a snapshot may be of any age. */
+  /** Whether a site's status is known to be recent. The one in a snapshot may be of any age. */
   confirmed(name) {
-    return this.#heard.get(name)?.confirmed ?? false;
+    return this.#heard.has(name);
   }
 
   /** Seconds since a site's last status. */
@@ -146,6 +146,7 @@ export class Room {
       this.#heard.clear();
       this.#snapshotS = nowS();
       this.#silencedUntilS = 0;
+      this.processing = true;
     }
     if (!snapshot.resumed) this.#receivedSeq = snapshot.last_seq;
     this.#present = stateFrom(snapshot);
@@ -161,8 +162,17 @@ export class Room {
     // A replayed event is already part of the snapshot, and says nothing of the present.
     if (event.seq <= this.#present.last_seq) return;
     if (event.type === "status") this.#hear(event);
+    if (event.type === "trial" && !this.confirmed(event.site)) this.#dateStatus(event);
     if (event.type === "audio") this.#pausedUntilS = nowS() + event.paused_s;
     fold(this.#present, event);
+  }
+
+  /** A live trial tells how old the snapshot's status is, sooner than the next status would. */
+  #dateStatus(trial) {
+    const status = this.#present.sites.get(trial.site)?.status;
+    if (!status) return;
+    this.#heard.set(trial.site, { atS: nowS() - (trial.time_s - status.time_s) });
+    this.onChange();
   }
 
   #hear(status) {
@@ -173,8 +183,8 @@ export class Room {
       const trials = Math.max(1, status.trials - before.trials);
       intervalsS = [(status.judged_s - before.judged_s) / trials, intervalsS?.[0] ?? Infinity];
     }
-    this.#heard.set(status.site, { confirmed: true, atS: nowS(), intervalsS });
-    if (status.status !== before?.status) this.onChange();
+    if (status.status !== before?.status || !this.confirmed(status.site)) this.onChange();
+    this.#heard.set(status.site, { atS: nowS(), intervalsS });
   }
 
   /** A browser does not tell a page why its websocket was refused, but a request does. */

@@ -1,7 +1,6 @@
 // What surrounds every page: the bar, the warnings about this screen itself, and signing in.
 
-import { el, setAttribute, setText, show } from "../core/dom.js";
-import { countdown } from "../core/format.js";
+import { el, setAttribute, show } from "../core/dom.js";
 import { Sound } from "../core/sound.js";
 import { preferences } from "../core/storage.js";
 import { notice } from "./dialogs.js";
@@ -16,14 +15,14 @@ export function frame(room, { heading = [], controls = [], links: moreLinks = []
   const sound = new Sound();
   const [speaker, problem, form] = [soundControl(sound), notice(), signIn(room)];
   const leave = signOut(problem.say);
-  const [paused, viewer] = [el("span.badge.paused"), el("span.badge", {}, "VIEW ONLY")];
+  const viewer = el("span.badge", {}, "VIEW ONLY");
   const links = Object.entries(PAGES)
     .filter(([href]) => href !== location.pathname)
     .map(([href, name]) => el("a.button", { href, target: "_blank" }, name));
   const brand = el("p.brand", {}, el("b", {}, "sepmon"), "Research software, not a medical device");
   const buttons = el("div.row", {}, speaker.node, ...controls);
   const nav = el("nav", {}, ...moreLinks, ...links, leave);
-  const bar = el("div.bar", {}, brand, ...heading, viewer, paused, buttons, nav);
+  const bar = el("div.bar", {}, brand, ...heading, viewer, buttons, nav);
   main.before(el("header.top", {}, bar, ...banners, problem.node), form);
   return {
     main,
@@ -36,8 +35,6 @@ export function frame(room, { heading = [], controls = [], links: moreLinks = []
       show(main, !refused);
       show(leave, !refused && preferences.get("signedIn", false));
       show(viewer, room.link === "live" && room.role === "viewer");
-      show(paused, room.pausedS > 0);
-      setText(paused, `AUDIO PAUSED ${countdown(room.pausedS)}`);
       setAttribute(document.body, "data-link", room.link);
       show(speaker.node, audible);
       speaker.update();

@@ -1,7 +1,7 @@
 // One room on the overview page.
 
 import { el, field, setAttribute, setText, show } from "../core/dom.js";
-import { countdown, duration } from "../core/format.js";
+import { duration } from "../core/format.js";
 import { roomLook } from "../core/look.js";
 import { secrets } from "../core/storage.js";
 import { caseHeading } from "./case_heading.js";
@@ -12,7 +12,7 @@ export const tokenFor = (origin) => secrets.get(`token ${origin}`, null);
 
 export function roomPanel(room, origin) {
   const [heading, summary, silence] = [caseHeading(room), roomSummary(room), silenceButton(room)];
-  const [paused, why] = [el("span.badge.paused"), el("p")];
+  const why = el("p");
   const open = el("a.button", { href: `${origin}/`, target: "_blank" }, new URL(origin).host);
   const token = el("input", {
     type: "password",
@@ -32,7 +32,7 @@ export function roomPanel(room, origin) {
     field("This room's viewer token", token),
     el("button", {}, "Connect"),
   );
-  const bar = el("div.bar", {}, ...heading.nodes, paused, el("div.row", {}, silence.node, open));
+  const bar = el("div.bar", {}, ...heading.nodes, el("div.row", {}, silence.node, open));
   const node = el(
     "section.room.panel",
     { "data-origin": origin },
@@ -48,8 +48,6 @@ export function roomPanel(room, origin) {
       const lost = room.link === "lost";
       setAttribute(node, "data-look", look.kind);
       setAttribute(node, "data-priority", look.priority);
-      show(paused, room.pausedS > 0);
-      setText(paused, `AUDIO PAUSED ${countdown(room.pausedS)}`);
       show(form, lost && origin !== location.origin);
       show(why, lost);
       setText(
