@@ -31,7 +31,7 @@ def smooth(waveforms: Floats, peaks: tuple[PeakSettings, PeakSettings]) -> Float
 def choose_peaks(
     response: Floats, power: Floats, peaks: tuple[PeakSettings, PeakSettings], polarity: str
 ) -> PeakChoice:
-    """Choose from the response (channels, ms from the stimulus), among channels of great `power`."""
+    """Choose from the response (channels, waveform ms), among channels of great `power`."""
     candidates = []
     for channel in np.flatnonzero(power >= 0.5 * power.max()):
         waveform = smooth(response[channel], peaks)
@@ -61,6 +61,9 @@ def _best_pair(waveform: Floats, peaks: tuple[PeakSettings, PeakSettings]) -> tu
         swing = waveform[first] - waveform[second]
         heights = np.maximum([waveform[first], -waveform[second]], 0.1 * abs(swing))
         score = np.sqrt(heights.prod()) * np.exp(-0.5 * ((first - usual) / (0.27 * usual)) ** 2)
+        # The named peak opens the cortical response: nothing as large comes just before it.
+        before = max(0.0, -waveform[round(0.7 * first) : first].min())
+        score /= 1 + (before / max(heights[0], 1e-300)) ** 2
         if swing > 0 and score > best[0]:
             latencies = [
                 peak(waveform, float(first), 1.0, 0.0),

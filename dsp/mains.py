@@ -104,19 +104,20 @@ def _cancel(
                 error[channel] -= hum
         for channel in range(count):
             clean[row, channel] = error[channel]
+        while span < len(frozen) and frozen[span, 1] <= position:
+            span += 1
         # The weights learn from a high-passed error, so that offsets and slow waves leave no trace.
-        valid = 0
+        # The high-pass starts afresh after each artefact, so that it leaves none either.
+        valid, limit = 0, 1e9 if span == len(frozen) or position < frozen[span, 0] else -1.0
         for channel in range(count):
             value, level = error[channel], offset[channel]
-            good = abs(value) < 1e9
+            good = abs(value) < limit
             level = level if level < 1e9 else value
             level += following * (value - level)
             offset[channel] = level if good else np.inf
             error[channel] = value - level if good else 0.0
             valid += good
-        while span < len(frozen) and frozen[span, 1] <= position:
-            span += 1
-        if valid and (span == len(frozen) or position < frozen[span, 0]):
+        if valid:
             # Early on, each estimate is close to a plain mean, which converges far sooner.
             age += 1
             rate, gain = (
@@ -140,7 +141,9 @@ def _cancel(
         )
         row = row + 1 if row + 1 < len(raw) else 0
         if position % period == 0:
-            oscillator[2] = _steer(weights, channels, oscillator[2], mains_hz)
+            steered = _steer(weights, channels, oscillator[2], mains_hz)
+            # Weights that are still converging rotate too, whatever the frequency.
+            oscillator[2] = steered if age > tracking else mains_hz
             step = 2 * np.pi * oscillator[2] / rate_hz
             turn_real, turn_imaginary = np.cos(step), np.sin(step)
             size = np.hypot(real, imaginary)

@@ -1,4 +1,4 @@
-"""While a site cannot be judged it says so, raises nothing physiological, and never looks normal."""
+"""While a site cannot be judged it says so, raises nothing else, and never looks normal."""
 
 from dataclasses import replace
 
