@@ -89,8 +89,8 @@ def _components(site: SiteCalibration) -> Iterator[Part]:
         yield "Each trial is separated by itself, so these components are not used to monitor."
     yield picture(
         lambda: figures.draw_components(site, shown),
-        f"The topography and average of {len(shown)} of {len(order)} components, by "
-        f"{found.method}. Each is scaled to its strongest channel.",
+        f"Components by {found.method}: {len(shown)} of {len(order)}, with topography and average. "
+        "Each is scaled to its strongest channel.",
     )
     yield Table(
         ["Component", "SIM", "REP", "Strongest in", "Chosen"],
@@ -131,7 +131,7 @@ def _models(site: SiteCalibration) -> Iterator[Part]:
     yield Subheading("Channels")
     columns = np.column_stack([model.pattern, model.spatial, site.noise_uv, site.artifact_uv])
     yield Table(
-        ["Channel", "Response (peak channel 1)", "Filter weight", "Noise (µV)", "Artefact (µV)"],
+        ["Channel", "Relative response", "Filter weight", "Noise (µV)", "Artefact (µV)"],
         [
             [name, *(f"{value:.2f}" for value in row[:2]), *(float(x) or None for x in row[2:])]
             for name, row in zip(site.labels, columns, strict=True)

@@ -38,9 +38,10 @@ def draw_baseline(
     for name, latency_ms in peaks.items():
         place = latency_ms, float(np.interp(latency_ms, times_ms, average_uv))
         axes.plot(*place, "o", color=ORANGE, markersize=3.5)
-        offset = 5, 3 if name.startswith("N") else -8
-        axes.annotate(f"{label(name)} {latency_ms:.1f}", place, offset, textcoords="offset points")
-    axes.margins(x=0, y=0.18)
+        edge, side = (1, "top") if name.startswith("N") else (0, "bottom")
+        text, across = f"{label(name)} {latency_ms:.1f}", axes.get_xaxis_transform()
+        axes.text(latency_ms, edge, text, transform=across, ha="center", va=side)
+    axes.margins(x=0, y=0.25)
     negative_up(axes)
 
 
@@ -121,6 +122,7 @@ def draw_snr(by_stage: Mapping[str, float], by_method: Mapping[str, float], used
         bars = axes.barh(list(map(label, values)), list(values.values()), 0.65, color=colours)
         axes.bar_label(bars, fmt="%.3g", padding=3)
         axes.margins(x=0.2)
+        axes.locator_params(axis="x", nbins=5)
         axes.set(title=title, ylim=(max(len(values), len(by_stage)) - 0.4, -0.6))
     return figure
 

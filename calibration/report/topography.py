@@ -69,4 +69,4 @@ def _draw_bars(axes: Axes, values: Floats, labels: Sequence[str]) -> None:
     axes.axvline(0, color="black", linewidth=0.5)
     named = np.sort(np.argsort(-np.abs(values))[: len(values) if len(values) <= 10 else 1])
     axes.set_yticks(named, [label(labels[row], 14) for row in named], fontsize=6)
-    axes.set(xlim=(-1.05, 1.05), xticks=[-1, 0, 1], ylim=(len(values) - 0.3, -0.7))
+    axes.set(xlim=(-1.05, 1.05), xticks=[-1, 0, 1], ylim=(max(len(values), 3) - 0.3, -0.7))

@@ -30,7 +30,7 @@ def case_report(history: History, title: str) -> str:
         Section("Alarms", [*_physiological(history), *_technical(history)]),
         Section("Notes", list(_notes(history))),
         *(site_section(history, site) for site in history.sites.values()),
-        Section("Log", list(_log(history)), starts_page=True),
+        Section("Log", list(_log(history))),
     ]
     if history.meta:
         sections.append(Section("Settings", list(_settings(history.meta))))

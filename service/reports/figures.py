@@ -20,6 +20,8 @@ from service.reports.trend_figures import draw_level, level_keys, visible_trend
 
 _JUDGED, _TECHNICAL = "#bfe3d6", "#2a7f9e"
 _AROUND_S = 60.0
+_FEWEST_SWEEPS = 32
+"""An average that has just begun is so noisy that it would cover its neighbours."""
 
 
 def draw_overview(history: History) -> Figure:
@@ -62,7 +64,7 @@ def draw_overview(history: History) -> Figure:
 def draw_baselines(baselines: Sequence[Baseline], titles: Sequence[str]) -> Figure:
     columns = 3 if len(baselines) > 2 else 2
     rows = -(-len(baselines) // columns)
-    figure, grid = new_figure(rows, columns, (WIDTH_IN, 0.2 + 1.65 * rows), sharey=True)
+    figure, grid = new_figure(rows, columns, (WIDTH_IN, 0.2 + 1.5 * rows), sharey=True)
     for axes, baseline, title in zip(grid.flat, baselines, titles, strict=False):
         if summary := baseline.summary:
             draw_baseline(axes, summary.template_uv, summary.estimate_uv, _latencies(summary))
@@ -86,7 +88,8 @@ def draw_waterfall(history: History, site: SiteHistory) -> Figure:
     for status in statuses:
         alarming = status.status == "alarm"
         average = status.average
-        average_uv = average.waveform_uv if average and average.beyond_criteria is not None else []
+        full = average and (average.sweeps >= _FEWEST_SWEEPS or average.amplitude_ratio is not None)
+        average_uv = average.waveform_uv if average and full else None
         for axes, waveform_uv in zip(pair, (status.estimate_uv, average_uv), strict=True):
             if waveform_uv:
                 trace = status.time_s + s_per_uv * np.array(waveform_uv)
@@ -107,7 +110,7 @@ def draw_waterfall(history: History, site: SiteHistory) -> Figure:
     bar = [span[0], span[0] + bar_uv * s_per_uv]
     pair[1].plot([POST_MS + 6] * 2, bar, color=INK, linewidth=1.5, clip_on=False)
     pair[1].text(POST_MS + 8, np.mean(bar), f"{bar_uv:g} µV", va="center")
-    time_axis.set_time_ticks(pair[0].yaxis, history.clock, (max(span[0], 0), span[1]), 14)
+    time_axis.set_time_ticks(pair[0].yaxis, history.clock, (max(span[0], 0), last_s + 1), 14)
     pair[0].set_ylim(span[1], span[0])
     return figure
 

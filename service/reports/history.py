@@ -12,7 +12,7 @@ from service.reports.clock import EventTimes, duration
 _SILENCE_S = 2.5
 """A status comes every second. Through a longer silence, nothing was judged."""
 _WATERFALL_ROWS = 50
-_MOST_REASONS = 3
+_MOST_REASONS = 4
 
 
 @dataclass
@@ -60,8 +60,8 @@ class Entry:
 
 
 class SiteHistory:
-    def __init__(self, name: str) -> None:
-        self.name = name
+    def __init__(self, name: str, longest_silence_s: float) -> None:
+        self.name, self._longest_silence_s = name, longest_silence_s
         self.trials = 0
         self.rejections: Counter[str] = Counter()
         self.baselines: list[Baseline] = []
@@ -89,8 +89,8 @@ class SiteHistory:
         self.trials = max(self.trials, status.trials)
         self._hear(status.time_s)
         if not trends.is_judged(status):
-            waiting = status.status == "waiting"
-            self.lapse(status.reason or ("No stimulus yet." if waiting else "No baseline yet."))
+            lacking = "The baseline is new." if self.ready else "No baseline yet."
+            self.lapse(status.reason or ("No stimulus yet." if not status.trials else lacking))
             return
         self.unjudged[-1].end_s = min(self.unjudged[-1].end_s, status.time_s)
         self.last_judged = status
@@ -121,7 +121,7 @@ class SiteHistory:
 
     def _hear(self, time_s: float) -> None:
         explained = self.unjudged[-1].end_s == math.inf and self.unjudged[-1].reasons
-        if time_s - self._heard_s > _SILENCE_S and not explained:
+        if time_s - self._heard_s > self._longest_silence_s and not explained:
             self.lapse("Nothing was recorded.")
         self._heard_s = time_s
 
@@ -132,7 +132,7 @@ class History:
     def __init__(self, events: Iterable[Event], times: EventTimes, meta: CaseMeta | None) -> None:
         self.meta, self.clock = meta, times.clock
         names = [site.name for site in meta.settings.site] if meta else []
-        self.sites = {name: SiteHistory(name) for name in names}
+        self.sites = {name: SiteHistory(name, _SILENCE_S) for name in names}
         self.episodes: list[Episode] = []
         self.notes: list[Entry] = []
         self.log: list[Entry] = []
@@ -158,7 +158,8 @@ class History:
 
     def _site(self, name: str) -> SiteHistory:
         if name not in self.sites:
-            self.sites[name] = SiteHistory(name)
+            # Offline, a gap raises an alarm, so silence is only the wait for the next sweep.
+            self.sites[name] = SiteHistory(name, _SILENCE_S if self.meta else math.inf)
         return self.sites[name]
 
     def _take(self, event: Event, time_s: float) -> None:

@@ -26,7 +26,7 @@ def site_section(history: History, site: SiteHistory) -> Section:
                 partial(draw_trends, history, site),
                 f"Trends of {site.name}. Percentages are of the baseline in force: B1, B2 and so "
                 "on. The lower four are means of single-trial features, on which no alarm rests. "
-                "Numbers above are notes.",
+                "Numbers above are notes. A long case is drawn by its extremes, so none is lost.",
             )
         )
     parts += _baselines(history, site)
@@ -37,7 +37,7 @@ def site_section(history: History, site: SiteHistory) -> Section:
                 partial(figures.draw_waterfall, history, site),
                 f"Waveforms of {site.name}, each at its time, earliest on top. Bold red ones, "
                 "beside a red bar, are from an alarm. Dotted lines are the baseline's peaks. "
-                "Hatched times were not judged. An average is left out until it has its sweeps.",
+                "Hatched times were not judged. An average is left out while it has few sweeps.",
             )
         )
     parts += _unjudged(history, site)
@@ -89,9 +89,16 @@ def _baselines(history: History, site: SiteHistory) -> Iterator[Part]:
         remarks |= {f"B{baseline.number}: {text}": None for text in baseline.summary.warnings}
     if summary := next((each.summary for each in site.ready), None):
         headings = ["Baseline", "From", "Trials", "Channel", *summary.peaks, "Peak to peak"]
-        yield Table([*headings, "d′", "A loss alarms in"], rows)
+        yield Table([*headings, "d′", "Loss to alarm"], rows)
     else:
         yield "The site never had a baseline."
+    for first in range(0, len(titles), _MOST_BASELINES):
+        some = slice(first, first + _MOST_BASELINES)
+        yield picture(
+            partial(figures.draw_baselines, site.ready[some], titles[some]),
+            f"Baselines of {site.name}, with the peaks' latencies in ms. Loss to alarm is how "
+            "long a total loss was expected to take to alarm.",
+        )
     if refused := [each for each in site.baselines if each.state == "failed"]:
         last = refused[-1]
         yield Notice(
@@ -104,12 +111,6 @@ def _baselines(history: History, site: SiteHistory) -> Iterator[Part]:
             f"of {progress.needed} trials."
         )
     yield from map(Notice, remarks)
-    for first in range(0, len(titles), _MOST_BASELINES):
-        some = slice(first, first + _MOST_BASELINES)
-        yield picture(
-            partial(figures.draw_baselines, site.ready[some], titles[some]),
-            f"Baselines of {site.name}, with the peaks' latencies in ms.",
-        )
 
 
 def _measures(summary: BaselineSummary) -> list[Cell]:
@@ -125,7 +126,7 @@ def _measures(summary: BaselineSummary) -> list[Cell]:
         *peaks,
         f"{summary.amplitude_uv:.2f} µV",
         f"{summary.d_prime:.2f}",
-        None if delay_s is None else f"about {delay_s:g} s",
+        None if delay_s is None else f"{delay_s:g} s" if delay_s < 60 else duration(delay_s),
     ]
 
 

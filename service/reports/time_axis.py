@@ -78,7 +78,8 @@ def shade(
     corners = np.array([[(a, low), (b, low), (b, high), (a, high)] for a, b in joined])
     transform = axes.get_yaxis_transform() if time_is_y else axes.get_xaxis_transform()
     path = Path.make_compound_path_from_polys(corners[..., ::-1] if time_is_y else corners)
-    axes.add_artist(PathPatch(path, transform=axes.transData if across else transform, **style))
+    style.setdefault("transform", axes.transData if across else transform)
+    axes.add_artist(PathPatch(path, **style))
 
 
 def unjudged_spans(site: SiteHistory) -> list[Span]:

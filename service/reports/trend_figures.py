@@ -11,14 +11,15 @@ from matplotlib.patches import Patch
 
 from calibration.report.page import INK, WIDTH_IN, label
 from calibration.studies.figures.style import BLUE, GREEN, GREY, new_figure
-from dsp.arrays import Floats
+from dsp.arrays import Bools, Floats
 from service.record.trends import Trend
 from service.reports import time_axis
 from service.reports.history import History, SiteHistory
 from service.reports.time_axis import ALARM_COLOURS, RED, UNJUDGED, Span, shade
 
 _POINTS = 1200
-_AVERAGE = "#6b6f76"
+_AVERAGE = "#8b9098"
+_BACKING = {"facecolor": "white", "alpha": 0.85, "pad": 1, "linewidth": 0}
 _LEVELS = {
     # The alarm, the axis's label, the least that it shows, and the most.
     "amplitude": ("amplitude_drop", "Amplitude\n(% of baseline)", (0, 130), (-40, 300)),
@@ -29,12 +30,12 @@ _LEVELS = {
 def draw_trends(history: History, site: SiteHistory) -> Figure:
     span = time_axis.whole(history)
     heights = (2.3, 1.7, 1, 1, 1, 1)
-    figure, grid = new_figure(6, 1, (WIDTH_IN, 6.0), sharex=True, height_ratios=heights)
+    figure, grid = new_figure(6, 1, (WIDTH_IN, 5.8), sharex=True, height_ratios=heights)
     amplitude, latency, peaks, size, cc, phase = grid[:, 0]
     trend = visible_trend(site, span)
     draw_level(amplitude, history, site, trend, span, "amplitude")
     draw_level(latency, history, site, trend, span, "latency")
-    keys = level_keys()
+    keys = [key for key in level_keys() if history.meta or key.get_label() != "Criterion"]
     if np.isfinite(trend.series["peripheral_ratio"]).any():
         _line(amplitude, trend.time_s, 100 * trend.series["peripheral_ratio"], color=GREEN, lw=0.6)
         keys.append(Line2D([], [], color=GREEN, label="Peripheral control"))
@@ -45,10 +46,10 @@ def draw_trends(history: History, site: SiteHistory) -> Figure:
         (cc, ("cc",), "CC"),
     ):
         for name in series:
-            _line(axes, trend.time_s, trend.series[name], color=BLUE, linewidth=0.6)
+            _line(axes, trend.time_s, trend.series[name], color=BLUE, linewidth=0.6 * _weight(span))
         axes.set_ylabel(title)
     # A line would jump across the axes wherever the phase wraps.
-    phase.plot(trend.time_s, trend.series["phase_rad"], ".", color=BLUE, ms=1.5, markeredgewidth=0)
+    phase.plot(trend.time_s, trend.series["phase_rad"], ".", color=BLUE, ms=2, markeredgewidth=0)
     phase.set(ylabel="Phase\n(rad)", ylim=(-3.5, 3.5), xlim=span)
     phase.set_yticks([-np.pi, 0, np.pi], ["−π", "0", "π"])
     size.set_ylim(bottom=min(0, size.get_ylim()[0]))
@@ -57,7 +58,7 @@ def draw_trends(history: History, site: SiteHistory) -> Figure:
         _backdrop(axes, site, span)
     for time_s, name in time_axis.baseline_marks(site):
         top = amplitude.get_xaxis_transform()
-        amplitude.annotate(name, (time_s, 1), (2, -11), top, "offset points", fontweight="bold")
+        amplitude.annotate(name, (time_s, 1), (2, -11), top, "offset points", bbox=_BACKING)
     time_axis.mark_notes(amplitude, history, span)
     time_axis.set_time_ticks(phase.xaxis, history.clock, span)
     figure.align_ylabels()
@@ -72,13 +73,19 @@ def draw_level(
     kind, title, least, most = _LEVELS[quantity]
     level, low, high = (100 * trend.series[f"{quantity}_{x}"] for x in ("ratio", "low", "high"))
     average = 100 * trend.series[f"average_{quantity}_ratio"]
+    weight = _weight(span)
     _backdrop(axes, site, span)
     spans = time_axis.alarm_spans(history, site.name, kind)
     shade(axes, spans, span, color=ALARM_COLOURS[kind], alpha=0.16, linewidth=0.8)
+    # In a long case, a short alarm is no wider than the level's line, which would hide it.
+    edge = {"color": ALARM_COLOURS[kind], "linewidth": 1.5, "zorder": 4}
+    shade(axes, spans, span, (0, 0.025), transform=axes.get_xaxis_transform(), **edge)
     axes.axhline(100, color=GREY, linewidth=0.5)
-    _line(axes, trend.time_s, average, color=_AVERAGE, linewidth=0.6)
+    _line(axes, trend.time_s, average, color=_AVERAGE, linewidth=0.6 * weight)
     axes.fill_between(trend.time_s, low, high, color=BLUE, alpha=0.22, linewidth=0)
-    _line(axes, trend.time_s, level, color=BLUE, linewidth=1.0, zorder=3)
+    alone = _alone(level)
+    axes.vlines(trend.time_s[alone], low[alone], high[alone], color=BLUE, alpha=0.4)
+    _line(axes, trend.time_s, level, color=BLUE, linewidth=weight, zorder=3)
     shown = [*least, *level[np.isfinite(level)]]
     if history.meta:
         alarms = history.meta.settings.alarms
@@ -113,6 +120,11 @@ def visible_trend(site: SiteHistory, span: Span, points: int = _POINTS) -> Trend
     return Trend(np.insert(trend.time_s, at, breaks_s), series)
 
 
+def _weight(span: Span) -> float:
+    """Over hours, lines run between their extremes so densely that they must be finer."""
+    return 1.0 if span[1] - span[0] < 3600 else 0.5
+
+
 def _backdrop(axes: Axes, site: SiteHistory, span: Span) -> None:
     shade(axes, time_axis.unjudged_spans(site), span, **UNJUDGED)
     axes.grid(axis="y")
@@ -122,7 +134,10 @@ def _backdrop(axes: Axes, site: SiteHistory, span: Span) -> None:
 
 
 def _line(axes: Axes, times_s: Floats, values: Floats, **style: Any) -> None:
-    """A value between two gaps makes no line, so it gets a dot."""
+    axes.plot(times_s, values, marker=".", markersize=3, markevery=_alone(values).tolist(), **style)
+
+
+def _alone(values: Floats) -> Bools:
+    """A value between two gaps makes no line, so it needs a mark of its own."""
     known = np.r_[False, np.isfinite(values), False]
-    alone = known[1:-1] & ~known[:-2] & ~known[2:]
-    axes.plot(times_s, values, marker=".", markersize=2, markevery=alone.tolist(), **style)
+    return np.asarray(known[1:-1] & ~known[:-2] & ~known[2:])
