@@ -44,17 +44,18 @@ class Driver:
             self._journal.add(self._monitor, events, "connect")
             self._margin = _QUIET_S * montage.sampling_rate_hz
 
-    def feed(self, block: Block) -> None:
+    def feed(self, block: Block) -> list[Event]:
         events: list[Event] = []
         with self._turn():
             if self._monitor.ended:
-                return
+                return events
             try:
                 events = self._monitor.feed(block)
                 self.next_due = self._monitor.next_due
                 self.quiet = not events and (self.next_due or 0) - block.end > self._margin
             finally:  # Samples that break the monitor are the most worth keeping.
                 self._journal.add_block(self._monitor, events, block, quiet=self.quiet)
+        return events
 
     def apply(self, action: Action, patience_s: float = -1) -> list[Event]:
         with self._turn(patience_s):

@@ -23,6 +23,8 @@ BEHIND_S = 1.5
 
 _READ_S = 0.2
 _PIECE_S = 0.25
+_STAND_BACK_S = 0.001
+"""Leaves the interpreter to the threads that commit and send what has just been said."""
 _STEADY_S = 2.0
 _CATCH_UP_S = 5.0
 _SLOW_START_S = 3.0
@@ -115,7 +117,8 @@ class Run:
                 self._notices[kind] = ""
                 self.driver.follow(kind, None)
         for piece in _pieces(block, self._offset, round(_PIECE_S * self._rate_hz)):
-            self.driver.feed(piece)
+            if self.driver.feed(piece):
+                time.sleep(_STAND_BACK_S)
             self.beats += 1
         self._watch_pace(len(block.samples_uv) / self._rate_hz)
         if self._audience.wants_signal:

@@ -30,8 +30,9 @@ _SAMPLES_LATE_S = 3.0
 _ROW_BYTES = 4 * 2**20
 _RETRY_S = 1.0
 _STEADY_S = 3.0
-_CHECKPOINT_S = 1.5
-_LONG_LOG_PAGES = 4096
+_FLUSH_S = 1.5
+_LONG_LOG_BYTES = 48 * 2**20
+_COMMIT_BYTES = 32 * 1024
 
 
 class _Held(NamedTuple):
@@ -52,14 +53,14 @@ class Recorder:
         self._items: deque[Item] = deque()
         self._waiting: deque[tuple[float, Entry]] = deque()
         self._blocks: deque[_Held] = deque()
-        self._block_bytes = 0
+        self._block_bytes = self._logged_bytes = 0
         self._samples_due = self._log_is_long = self._disk_is_full = False
         self._busy_since: float | None = None
         self._trouble: str | None = None
         self._trouble_at = 0.0
         self._threads = [
             threading.Thread(target=target, name=name, daemon=True)
-            for name, target in (("checkpoints", self._keep_house), ("record", self._run))
+            for name, target in (("housekeeping", self._keep_house), ("record", self._run))
         ]
         for thread in self._threads:
             thread.start()
@@ -153,6 +154,7 @@ class Recorder:
             return
         self._busy_since = time.monotonic()
         self._writer.write(items)
+        self._logged_bytes += _COMMIT_BYTES
         seqs = [item.event.seq for item in items if isinstance(item, Entry)]
         with self._lock:
             for _ in items:
@@ -171,22 +173,30 @@ class Recorder:
         if not self._disk_is_full:
             self._busy_since = time.monotonic()
             self._writer.write_samples(row[0].step, [held.block for held in row], row[-1].at)
+            self._logged_bytes += size + _COMMIT_BYTES
         with self._lock:
             for _ in row:
                 self._blocks.popleft()
             self._block_bytes -= size
 
     def _keep_house(self) -> None:
-        """Checkpoints wait for the disk, so they have their own thread and connection."""
-        writer = None
-        while not self._closing.wait(_CHECKPOINT_S):
+        """What waits for the disk has its own thread and connection."""
+        writer, flushed, copied = None, 0, 0
+        while not self._closing.wait(_FLUSH_S):
             try:
                 self._disk_is_full = shutil.disk_usage(self._path).free < RESERVE_BYTES
                 if self._disk_is_full:
                     with self._lock:
                         self._fail("The disk is nearly full, so samples are no longer recorded.")
                 writer = writer or CaseWriter(self._path)
-                self._log_is_long = writer.checkpoint() > _LONG_LOG_PAGES
+                logged = self._logged_bytes
+                # A checkpoint delays one commit, so it is kept for a long log or an idle moment.
+                if logged - copied > _LONG_LOG_BYTES or flushed == logged > copied:
+                    writer.checkpoint()
+                    self._log_is_long, copied = logged > flushed, logged
+                elif logged > flushed:
+                    writer.flush()
+                flushed = logged
             except (OSError, sqlite3.Error) as error:
                 with self._lock:
                     self._fail(f"The case cannot be written to disk ({error}).")

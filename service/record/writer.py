@@ -2,6 +2,7 @@
 
 import contextlib
 import hashlib
+import os
 import sqlite3
 import zlib
 from collections.abc import Iterable, Sequence
@@ -41,9 +42,10 @@ def create_case(path: Path, meta: CaseMeta) -> None:
 
 
 class CaseWriter:
-    """A commit survives the death of the process at once, and a power cut after a checkpoint."""
+    """A commit survives the death of the process at once, and a power cut after a `flush`."""
 
     def __init__(self, path: Path) -> None:
+        self._log = path.with_name(f"{path.name}-wal")
         self.database = sqlite3.connect(path, check_same_thread=False)
         self.database.executescript(
             "PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL; PRAGMA wal_autocheckpoint = 0;"
@@ -73,9 +75,14 @@ class CaseWriter:
             )
             self.database.executemany("INSERT INTO triggers VALUES (?, ?, ?, ?)", triggers)
 
-    def checkpoint(self) -> int:
-        """Move what is committed from the log into the file. Returns the log's length in pages."""
-        return int(self.database.execute("PRAGMA wal_checkpoint(PASSIVE)").fetchone()[1])
+    def flush(self) -> None:
+        """Force the log onto the disk. SQLite keeps no lock on that file for this to disturb."""
+        with contextlib.suppress(FileNotFoundError), self._log.open("r+b") as log:
+            os.fsync(log.fileno())
+
+    def checkpoint(self) -> None:
+        """Copy the log into the file. The next commit starts a new log, and waits for the disk."""
+        self.database.execute("PRAGMA wal_checkpoint(PASSIVE)").fetchall()
 
     def close(self, *, last: bool = True) -> None:
         """The `last` writer leaves one plain file, which can be read even from a locked drive."""

@@ -34,7 +34,7 @@ from service.api.server import Server
 from service.config_file import load_settings
 from service.live.demo import calibrate_on_another_take, settings_for
 
-PATIENCE_S = int(os.environ.get("SEPMON_TEST_PATIENCE_S", 120))
+PATIENCE_S = 120
 """For what takes a second: the machine may be loaded, and the kernels not yet compiled."""
 
 

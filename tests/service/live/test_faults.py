@@ -142,7 +142,7 @@ def test_a_failing_disk_is_alarmed_and_loses_nothing_if_it_recovers(tmp_path, mo
 
 def test_a_nearly_full_disk_is_left_to_the_events(tmp_path, monkeypatch):
     usage = collections.namedtuple("usage", "free")
-    monkeypatch.setattr(recorder, "_CHECKPOINT_S", 0.1)
+    monkeypatch.setattr(recorder, "_FLUSH_S", 0.1)
     with monitoring_here(tmp_path, speed=4) as service, service.listen() as client:
         client.until("status", status="normal")
         monkeypatch.setattr(shutil, "disk_usage", lambda _: usage(recorder.RESERVE_BYTES - 1))

@@ -17,6 +17,9 @@ from websockets.exceptions import ConnectionClosed
 
 from acquisition.lsl.library import load_pylsl
 from acquisition.simulator import ResponseChange
+from dsp.errors import SepmonError
+from service.api.access import Access
+from service.api.server import Server
 from service.live import demo
 from service.monitor import Monitor
 from service.record import open_case, replay
@@ -174,10 +177,11 @@ def test_a_bad_configuration_ends_with_a_message(tmp_path):
     assert "Did you mean 'mains_hz'?" in refusal(tmp_path, "serve", "--config", "c.toml")
 
 
-def test_a_busy_port_ends_with_a_message(tmp_path):
+def test_a_busy_port_is_refused_with_a_message():
     with socket.create_server(("127.0.0.1", 0)) as taken:
         port = taken.getsockname()[1]
-        assert f"Port {port} is in use" in refusal(tmp_path, "serve", "--port", port)
+        with pytest.raises(SepmonError, match=f"Port {port} is in use"):
+            Server(Access(), port)
 
 
 def test_the_demo_monitors_a_patient_marked_as_simulated_and_leaves_nothing(tmp_path):

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from acquisition.simulator import Cautery, Dropout, ResponseChange, limbs
+from acquisition.stream import Block
 from dsp.errors import SepmonError
 from service.record import open_case, recorder, replay, trends
 from service.record.schema import Entry
@@ -148,6 +149,15 @@ def test_an_event_is_committed_before_it_is_released(recorded, tmp_path, monkeyp
         writer.add([Entry.of(event)])
     writer.close()
     assert on_record == [True] * 50
+
+
+def test_the_log_is_copied_into_the_file_soon_after_the_last_write(tmp_path, monkeypatch):
+    path = shutil.copyfile(VERSION_1, tmp_path / "case.sqlite")
+    monkeypatch.setattr(recorder, "_FLUSH_S", 0.02)
+    size, writer = path.stat().st_size, recorder.Recorder(path, lambda _: None)
+    writer.add_block(10**6, Block(10**6, np.zeros((50_000, 1), np.float32)), quiet=True)
+    assert eventually(lambda: path.stat().st_size > size)
+    writer.close()
 
 
 def test_a_long_disk_failure_costs_trials_but_no_alarm(recorded, tmp_path, monkeypatch):
