@@ -166,6 +166,7 @@ def main() -> None:
             print(measure_cost(browser, service.url))
         with _resumed(folder, Path(scratch), _FAST) as service:
             print(watch_memory(browser, service, options.minutes))
+        print(f"Load average over 5 minutes: {psutil.getloadavg()[1]:.1f}")
         print(f"Simulated, {hours:.1f} hours in. Chromium {browser.version}. {machine()}")
 
 

@@ -18,6 +18,10 @@ window.setTimeout = window.setInterval = window.requestAnimationFrame = () => 0;
 """
 
 
+def in_background(page):
+    page.add_init_script(BACKGROUND_TAB)
+
+
 @pytest.fixture(scope="module")
 def service(tmp_path_factory):
     with steered_case(tmp_path_factory.mktemp("trust"), speed=1) as service:
@@ -35,7 +39,7 @@ def test_a_lost_link_is_shown_and_sounded_and_resumes_without_a_gap(
     service, relay, open_page, fault
 ):
     page = open_page(relay.url, expected=NETWORK_ERRORS)
-    surgeon = open_page(f"{relay.url}/surgeon", expected=NETWORK_ERRORS)
+    surgeon = open_page(f"{relay.url}/surgeon", expected=NETWORK_ERRORS, prepare=in_background)
     for each in (page, surgeon):
         expect(tile(each)).to_have_attribute("data-look", "normal")
     press(page, "SOUND IS OFF: tap to turn on")
@@ -50,6 +54,11 @@ def test_a_lost_link_is_shown_and_sounded_and_resumes_without_a_gap(
     until(page, HIGH_TECHNICAL_ALARM)
     press(page, "Silence 2 min")
     expect(page.get_by_role("button", name="Silenced")).to_be_disabled()
+    if fault == "cut":
+        page.get_by_label("Note", exact=True).fill("Rod in")
+        press(page, "Add")
+        expect(page.get_by_text("That may not have been done.")).to_be_visible()
+        expect(page.get_by_label("Note", exact=True)).to_have_value("Rod in")
     service.act("note", text=f"Written during the {fault}")
 
     relay.restore()
@@ -57,26 +66,6 @@ def test_a_lost_link_is_shown_and_sounded_and_resumes_without_a_gap(
         expect(tile(each)).to_have_attribute("data-look", "normal")
         expect(each.get_by_text("Link lost", exact=True)).to_be_hidden()
     expect(page.locator(".log li", has_text=f"Written during the {fault}")).to_have_count(1)
-
-
-def test_a_note_that_did_not_get_through_is_kept(relay, open_page):
-    page = open_page(relay.url, expected=NETWORK_ERRORS)
-    page.get_by_label("Note", exact=True).fill("Rod in")
-    relay.cut()
-    press(page, "Add")
-    expect(page.get_by_text("That may not have been done.")).to_be_visible()
-    expect(page.get_by_label("Note", exact=True)).to_have_value("Rod in")
-
-
-def test_a_background_tab_tells_of_a_frozen_link_in_its_title(relay, open_page):
-    page = open_page(
-        relay.url,
-        expected=NETWORK_ERRORS,
-        prepare=lambda page: page.add_init_script(BACKGROUND_TAB),
-    )
-    until(page, "document.title.startsWith('✓ NORMAL · SIMULATED')")
-    relay.freeze()
-    until(page, "document.title.startsWith('✕ NO LINK')")
 
 
 def without_events(message):

@@ -26,6 +26,8 @@ export function font(scale = 1) {
   return `${Math.round(0.8 * rem() * scale)}px ${theme.fontFamily}`;
 }
 
+const inPixels = (lengths) => lengths.map((length) => length * devicePixelRatio);
+
 export function axis(options = {}) {
   return {
     stroke: INK.muted,
@@ -49,8 +51,8 @@ export function caseTimeAxis(options = {}) {
   return axis({ size: 1.5 * rem(), space: 5 * rem(), incrs, values, ...options });
 }
 
-export function line(stroke, width = 1.5, options = {}) {
-  return { stroke, width, points: { show: false }, ...options };
+export function line(stroke, width = 1.5, { dash = [] } = {}) {
+  return { stroke, width, points: { show: false }, dash: inPixels(dash) };
 }
 
 /** A key to a chart: `[class, label]` pairs, whose classes draw the sample lines. */
@@ -112,7 +114,7 @@ export const yOf = (chart, value) => chart.valToPos(value, "y", true);
 
 export function stroke(context, colour, points, dash = []) {
   context.strokeStyle = colour;
-  context.setLineDash(dash.map((length) => length * devicePixelRatio));
+  context.setLineDash(inPixels(dash));
   context.beginPath();
   for (const [x, y] of points) context.lineTo(x, y);
   context.stroke();

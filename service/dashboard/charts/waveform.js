@@ -50,7 +50,7 @@ export class Waveform {
     const sizes = (list) => list.map((curve) => largest(curve?.slice(8, endMs) ?? []));
     // The baseline sets the scale, so that a response that shrinks is seen to shrink.
     const usualUv = summary ? 1.5 * Math.max(...sizes([summary.template_uv, baseline])) : 0;
-    const neededUv = 1.15 * Math.max(...sizes(curves), 0.05);
+    const neededUv = 1.15 * Math.max(...sizes([estimate]), 0.05);
     const limitUv = usualUv ? usualUv * 1.5 ** steps(neededUv / usualUv) : neededUv;
     this.#shown = { endMs, limitUv, peaks, marked: estimate };
     const times = Array.from({ length: endMs + 1 }, (_, ms) => ms);

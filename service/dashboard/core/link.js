@@ -3,6 +3,8 @@
 import { query } from "./api.js";
 
 const PATIENCE_MS = 2500;
+/** After several failures, a browser holds each new attempt back for up to 5 s. */
+const OPENING_MS = 8000;
 const RETRY_MS = 500;
 /** A heartbeat is sent every 500 ms. Each vouches for only a little more, so a delay adds up. */
 const HEARTBEAT_MS = 600;
@@ -10,7 +12,7 @@ const HEARTBEAT_MS = 600;
 export class Link {
   #options;
   #socket = null;
-  #goodAtMs = 0;
+  #deadlineMs = 0;
   #retryAtMs = 0;
 
   /** `parameters` and `token` are asked afresh for each attempt. Nothing happens until `check`. */
@@ -21,7 +23,7 @@ export class Link {
   /** Call several times a second. */
   check() {
     const now = performance.now();
-    if (this.#socket && now - this.#goodAtMs > PATIENCE_MS) this.#lose();
+    if (this.#socket && now > this.#deadlineMs) this.#lose();
     else if (!this.#socket && now >= this.#retryAtMs) this.#open();
   }
 
@@ -38,7 +40,7 @@ export class Link {
   #open() {
     const { origin, parameters, token, onMessage } = this.#options;
     const address = `${origin.replace("http", "ws")}/api/v1/stream?${query(parameters())}`;
-    this.#goodAtMs = performance.now();
+    this.#deadlineMs = performance.now() + OPENING_MS;
     try {
       this.#socket = new WebSocket(address, token() ? ["sepmon", `token.${token()}`] : []);
     } catch (error) {
@@ -50,10 +52,11 @@ export class Link {
     this.#socket.onclose = () => this.#lose();
     this.#socket.onmessage = ({ data }) => {
       const message = JSON.parse(data);
-      const now = performance.now();
-      if (message.type === "snapshot") this.#goodAtMs = now;
-      if (message.type === "heartbeat")
-        this.#goodAtMs = Math.min(now, this.#goodAtMs + HEARTBEAT_MS);
+      const latestMs = performance.now() + PATIENCE_MS;
+      if (message.type === "snapshot") this.#deadlineMs = latestMs;
+      if (message.type === "heartbeat") {
+        this.#deadlineMs = Math.min(latestMs, this.#deadlineMs + HEARTBEAT_MS);
+      }
       onMessage(message);
     };
   }

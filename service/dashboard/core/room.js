@@ -35,7 +35,7 @@ export class Room {
   #messageS = nowS();
   #pausedUntilS = 0;
   #silencedUntilS = 0;
-  #asking = false;
+  #asking = null;
 
   /** Without `origin`, it is this page's own service. */
   constructor({ origin, token, trials = false } = {}) {
@@ -119,6 +119,7 @@ export class Room {
   }
 
   reconnect() {
+    this.#asking = null;
     this.#link.close();
     this.#link.check();
   }
@@ -190,12 +191,15 @@ export class Room {
   /** A browser does not tell a page why its websocket was refused, but a request does. */
   async #askWhy() {
     if (this.#asking) return;
-    this.#asking = true;
-    const error = await get("rooms").then(
+    const asking = get("rooms").then(
       () => null,
       (failure) => failure,
     );
-    this.#asking = false;
+    this.#asking = asking;
+    const error = await asking;
+    // An answer from before signing in says nothing any more.
+    if (this.#asking !== asking) return;
+    this.#asking = null;
     if (this.link === "live") return;
     const unsigned = error?.status === 401 || (error?.status === 429 && this.link === "refused");
     this.link = unsigned ? "refused" : "lost";
