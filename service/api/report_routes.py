@@ -63,6 +63,8 @@ class _Queue:
                 return HTMLResponse(
                     await _draw(arguments), 200, {"Content-Security-Policy": _POLICY}
                 )
+        except asyncio.CancelledError as error:  # Only a server that is stopping cancels requests.
+            raise HTTPException(503, "The service is stopping. Use `sepmon report`.") from error
         finally:
             self._length -= 1
 

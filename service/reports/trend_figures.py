@@ -78,7 +78,7 @@ def draw_level(
     spans = time_axis.alarm_spans(history, site.name, kind)
     shade(axes, spans, span, color=ALARM_COLOURS[kind], alpha=0.16, linewidth=0.8)
     # In a long case, a short alarm is no wider than the level's line, which would hide it.
-    edge = {"color": ALARM_COLOURS[kind], "linewidth": 1.5, "zorder": 4}
+    edge: dict[str, Any] = {"color": ALARM_COLOURS[kind], "linewidth": 1.5, "zorder": 4}
     shade(axes, spans, span, (0, 0.025), transform=axes.get_xaxis_transform(), **edge)
     axes.axhline(100, color=GREY, linewidth=0.5)
     _line(axes, trend.time_s, average, color=_AVERAGE, linewidth=0.6 * weight)

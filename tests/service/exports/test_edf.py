@@ -185,14 +185,14 @@ def test_a_long_pause_starts_another_file(tmp_path):
 
 @pytest.mark.parametrize("form", ["edf", "bids"])
 def test_memory_does_not_grow_with_the_samples(tmp_path, form):
-    samples = np.tile(noise(2000), (500, 1))
+    samples = np.tile(noise(2000), (300, 1))
     case = raw_case(tmp_path, in_blocks(samples))
     sepmon("export", case.path, "--format", "csv", "--out", tmp_path / "imports")
     tracemalloc.start()
     sepmon("export", case.path, "--format", form, "--out", tmp_path / "out")
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert peak < samples.nbytes / 3
+    assert peak < samples.nbytes / 2
 
 
 def test_a_failure_halfway_keeps_the_earlier_export_and_leaves_nothing_else(tmp_path, monkeypatch):

@@ -1,5 +1,7 @@
 import asyncio
 import shutil
+import subprocess
+import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
 
@@ -70,6 +72,23 @@ def test_reports_are_made_one_at_a_time_and_hold_up_nothing_else(service, monkey
         assert len(begun) == 1
         release.set()
     assert sorted(each.result().status_code for each in asked) == [200] * (count - 1) + [429]
+
+
+def test_stopping_the_service_ends_the_drawing_and_says_so(monkeypatch):
+    started, start = [], subprocess.Popen
+
+    def endless(command, **options):
+        started.append(start([sys.executable, "-c", "import time; time.sleep(600)"], **options))
+        return started[-1]
+
+    with ThreadPoolExecutor(1) as pool, ThreadedService() as service:
+        service.room.review(eventful_case().path)
+        eventually(lambda: service.request("GET", "history/state").is_success)
+        monkeypatch.setattr(subprocess, "Popen", endless)
+        asked = pool.submit(service.request, "GET", "report")
+        eventually(lambda: started)
+    assert asked.result().status_code == 503
+    assert started[0].wait(PATIENCE_S) != 0
 
 
 def test_a_viewer_may_have_the_report_and_hears_why_it_failed(tmp_path):
