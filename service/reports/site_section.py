@@ -47,8 +47,8 @@ def site_section(history: History, site: SiteHistory) -> Section:
 def last_level(history: History, site: SiteHistory) -> str:
     if not (status := site.last_judged) or not (level := status.level):
         return "Never judged"
-    latency = f"{level.latency_ratio - 1:+.1%}" if level.latency_ratio else "not measurable"
-    text = f"Amplitude {level.amplitude_ratio:.0%}, latency {latency}"
+    latency = f"{level.latency_ratio - 1:+z.1%}" if level.latency_ratio else "not measurable"
+    text = f"Amplitude {level.amplitude_ratio:z.0%}, latency {latency}"
     if len({each.number for each in site.ready}) > 1:
         earlier = [each.number for each in site.ready if each.seq < status.seq]
         text += f", against B{earlier[-1]}" if earlier else ""

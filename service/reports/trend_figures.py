@@ -49,7 +49,7 @@ def draw_trends(history: History, site: SiteHistory) -> Figure:
             _line(axes, trend.time_s, trend.series[name], color=BLUE, linewidth=0.6 * _weight(span))
         axes.set_ylabel(title)
     # A line would jump across the axes wherever the phase wraps.
-    phase.plot(trend.time_s, trend.series["phase_rad"], ".", color=BLUE, ms=2, markeredgewidth=0)
+    phase.plot(trend.time_s, trend.series["phase_rad"], ".", color=BLUE, ms=3, markeredgewidth=0)
     phase.set(ylabel="Phase\n(rad)", ylim=(-3.5, 3.5), xlim=span)
     phase.set_yticks([-np.pi, 0, np.pi], ["−π", "0", "π"])
     size.set_ylim(bottom=min(0, size.get_ylim()[0]))
