@@ -13,6 +13,7 @@ def calibrate(
     recording: Annotated[Path, typer.Argument(help="A recording that starts with the baseline.")],
     out: Annotated[Path, typer.Option(help="The calibration file to write.")],
     config: Annotated[Path | None, typer.Option(help="The configuration (TOML).")] = None,
+    report: Annotated[Path | None, typer.Option(help="Also write its report (HTML).")] = None,
 ) -> None:
     """Learn a calibration from the first good trials of a recording."""
     from sepmon import _monitoring
@@ -24,3 +25,8 @@ def calibrate(
     for site, summary in learnt.summary().items():
         print(*describe(site, summary), sep="\n")
     print(f"Saved {out}")
+    if report:
+        from service.reports.write import write_report
+
+        write_report(out, report, overwrite=True)
+        print(f"Wrote {report}")
