@@ -14,6 +14,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import httpx
+import psutil
 
 from acquisition.simulator import Cautery, Patient, ResponseChange, limbs
 from benchmarks.common import machine, table
@@ -113,17 +114,19 @@ def measure(folder: Path, scratch: Path, hours: float) -> str:
     rows = []
     with (
         Service(scratch, "review", folder.resolve(), "--no-browser") as service,
-        httpx.Client(base_url=f"{service.url}/api/v1/", trust_env=False) as client,
+        httpx.Client(base_url=f"{service.url}/api/v1/", trust_env=False, timeout=60) as client,
     ):
+        process = psutil.Process(service.process.pid)
         for name, paths in requests.items():
-            times_ms = []
+            times_ms, used_s = [], sum(process.cpu_times()[:2])
             for _ in range(5):
                 began = time.perf_counter()
                 size = sum(len(client.get(path).raise_for_status().content) for path in paths)
                 times_ms.append(1000 * (time.perf_counter() - began))
-            figures = (statistics.median(times_ms), max(times_ms), size / 1000)
+            cpu_ms = 1000 * (sum(process.cpu_times()[:2]) - used_s) / len(times_ms)
+            figures = (statistics.median(times_ms), max(times_ms), cpu_ms, size / 1000)
             rows.append([name, *(f"{figure:.0f}" for figure in figures)])
-    return table(["Request", "Median ms", "Slowest ms", "kB"], rows)
+    return table(["Request", "Median ms", "Slowest ms", "Service's CPU ms", "kB"], rows)
 
 
 def main() -> None:

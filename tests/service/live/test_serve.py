@@ -58,7 +58,6 @@ def test_a_case_goes_from_baseline_through_injury_and_recovery_and_replays_as_se
             assert client.next()["type"] == "snapshot"
             client.until("baseline", state="ready")
             alarm = client.until("alarm", kind="amplitude_drop", state="raised")
-            assert 22 < alarm["time_s"] < 28
             assert client.until("alarm", id=alarm["id"], state="cleared")["latched"]
             assert alarm["id"] in [each["id"] for each in service.get("state")["alarms"]]
             service.act("acknowledge", alarm_id=alarm["id"])
@@ -72,7 +71,9 @@ def test_a_case_goes_from_baseline_through_injury_and_recovery_and_replays_as_se
         assert service.interrupt() == 0
         assert "Traceback" not in service.output
     assert [event["seq"] for event in client.events] == list(range(1, len(client.events) + 1))
-    healthy = [e for e in client.events if e["type"] == "trial" and e["cc"] and e["time_s"] < 22]
+    trials = [event for event in client.events if event["type"] == "trial"]
+    assert 22 < trials[alarm["trial"] - 1]["stimulus_s"] < 28
+    healthy = [trial for trial in trials if trial["cc"] and trial["stimulus_s"] < 22]
     assert np.mean([trial["amplitude_ratio"] for trial in healthy]) == pytest.approx(1, abs=0.2)
     assert as_messages(replay(service.case_dir, fill=False)) == client.events
     assert len(list(open_case(service.case_dir).calibrations())) == 2
