@@ -9,7 +9,7 @@ import numpy as np
 from scipy import stats
 
 from acquisition.simulator import Patient
-from calibration.settings import SiteSettings
+from service.live import demo
 from service.settings import Settings
 
 FIRST_SEED = 10_000
@@ -25,13 +25,7 @@ def real_data() -> Path | None:
 
 def settings_for(patient: Patient, **sections: object) -> Settings:
     """The configuration that goes with a simulated patient."""
-    sites = [
-        SiteSettings.model_validate(
-            {"name": site.name, "nerve": site.nerve, "trigger": site.trigger}
-            | {"peripheral": [site.peripheral] if site.peripheral else []}
-        )
-        for site in patient.sites
-    ]
+    sites = demo.settings_for(patient, "simulated").site
     return Settings.model_validate({"site": sites, "mains_hz": round(patient.mains_hz), **sections})
 
 

@@ -144,8 +144,11 @@ class Monitor:
             spoken_s = epoch.time_s if due else spoken_s
             yield from self._finish(always=due)
 
-    def apply(self, action: Action) -> list[Event]:
-        """Raises, and changes nothing, for an action that cannot be carried out."""
+    def apply(self, action: Action, now_s: float = 0.0) -> list[Event]:
+        """Raises, and changes nothing, for an action that cannot be carried out.
+
+        While no samples come, only the caller knows the time: it is then `now_s` from the first.
+        """
         if self.ended and not isinstance(action, Acknowledge | AddNote):
             raise SepmonError("The case has ended.")
         named = getattr(action, "site", None)
@@ -153,7 +156,7 @@ class Monitor:
             raise SepmonError(
                 f"There is no site {named!r}. The sites are {listing(list(self.sites))}."
             )
-        before = self._time_s
+        before, self._time_s = self._time_s, max(self._time_s, now_s - LAG_S)
         self._catch_up()
         try:
             self._carry_out(action)

@@ -8,6 +8,7 @@ import numpy as np
 from acquisition.simulator import Patient
 from acquisition.stream import Block
 from calibration.trials import collect
+from service.live import demo
 from service.monitor import Monitor
 from service.offline import calibrate
 from service.settings import Settings
@@ -17,11 +18,7 @@ SITE = PATIENT.sites[0].name
 
 
 def settings_for(patient, **sections):
-    sites = [
-        {"name": site.name, "nerve": site.nerve, "trigger": site.trigger}
-        | {"peripheral": [site.peripheral] if site.peripheral else []}
-        for site in patient.sites
-    ]
+    sites = demo.settings_for(patient, "simulated").site
     return Settings.model_validate({"site": sites, "mains_hz": round(patient.mains_hz), **sections})
 
 

@@ -96,10 +96,18 @@ def raw_source(
         labels = map(str, raw.annotations.description)
         markers = [Trigger(*pair) for pair in zip(positions.tolist(), labels, strict=True)]
     breaks = [round(marker.position) for marker in markers if _BREAK.fullmatch(marker.label)]
+    skips = [
+        (round(first := (each["onset"] - raw.first_time) * rate_hz), round(first + length))
+        for each in raw.annotations[raw.annotations.description == "BAD_ACQ_SKIP"]
+        if (length := each["duration"] * rate_hz)
+    ]
+    breaks += [end for _, end in skips]
     rows = np.arange(len(channels))
 
     def pieces() -> Iterator[Piece]:
         for start, end in spans(count, rate_hz, len(channels), breaks):
+            if any(first <= start < last for first, last in skips):
+                continue  # Filler that stands for missing samples.
             with library_errors("a recording"):
                 samples = raw.get_data(rows, start, end, verbose="error")
             yield start, samples.T

@@ -79,8 +79,10 @@ class Driver:
             log.error("%s.", self.failure, exc_info=error)
 
     def _apply(self, action: Action) -> list[Event]:
-        events = self._monitor.apply(action)
-        self._journal.add(self._monitor, events, "action", action.model_dump_json())
+        journal, montage = self._journal, self._journal.meta.montage
+        position = max(journal.present_position(), self._monitor.position)
+        events = self._monitor.apply(action, position / montage.sampling_rate_hz if montage else 0)
+        journal.add(self._monitor, events, "action", action.model_dump_json(), position=position)
         return events
 
     @contextlib.contextmanager

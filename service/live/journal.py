@@ -60,6 +60,14 @@ class Journal:
         away = round(max(0.0, time.time() - (self._heard_at or math.inf)) * rate_hz)
         return max(self._position + away, math.ceil((self.state.time_s + LAG_S) * rate_hz))
 
+    def present_position(self) -> int:
+        """Through an outage it follows the clock on the wall, so that notes get their true time."""
+        stopped = self.alarm("no_data") or self.alarm("stream_changed")
+        if not (stopped and self.meta.montage and self._heard_at):
+            return self._position
+        away_s = max(0.0, time.time() - self._heard_at)
+        return self._position + round(away_s * self.meta.montage.sampling_rate_hz)
+
     def add(
         self,
         monitor: Monitor,
@@ -67,12 +75,13 @@ class Journal:
         kind: InputKind,
         json: str = "",
         calibration: Calibration | None = None,
+        position: int = 0,
     ) -> None:
         """Record an input other than samples, with the events that it caused."""
         with self._lock:
             if monitor is not self._monitor:
                 return
-            position = max(self._position, monitor.position)
+            position = max(position, self._position, monitor.position)
             cause = Input(
                 kind, self._step, position, self.state.last_seq, time.time(), json, calibration
             )

@@ -70,7 +70,9 @@ def _rerun(reader: CaseReader, inputs: list[Input], end_step: int | None) -> Ite
 def _apply(reader: CaseReader, monitor: Monitor, item: Input) -> list[Event]:
     try:
         if item.kind == "action":
-            return monitor.apply(ACTION.validate_json(item.json))
+            montage = reader.meta.montage
+            now_s = item.position / montage.sampling_rate_hz if montage else 0
+            return monitor.apply(ACTION.validate_json(item.json), now_s)
         learnt = item.calibration.sites[0] if item.calibration else None
         outcome = BaselineOutcome(calibration=learnt, **json.loads(item.json))
     except SepmonError as error:

@@ -18,7 +18,7 @@ SERIES = (
 PERIOD_S = 30
 """The rows of this many seconds are stored together."""
 
-_SILENCE_S = 2.5
+SILENCE_S = 2.5
 """A status comes every second. A longer silence is an outage, such as a restart."""
 
 
@@ -61,7 +61,7 @@ def pack(status: Status) -> bytes:
 def unpack(data: bytes, start_s: float, end_s: float, points: int | None) -> Trend:
     """The rows between two times, thinned to at most `points`."""
     rows = _rows(data)
-    silent_s = rows[:-1, 0][np.diff(rows[:, 0]) > _SILENCE_S] + 1
+    silent_s = rows[:-1, 0][np.diff(rows[:, 0]) > SILENCE_S] + 1
     silent_s = silent_s[(silent_s >= start_s) & (silent_s <= end_s)]
     rows = rows[np.searchsorted(rows[:, 0], start_s) : np.searchsorted(rows[:, 0], end_s, "right")]
     if points is not None and len(rows) and len(rows) + len(silent_s) > points:

@@ -7,10 +7,9 @@ from dataclasses import dataclass, field
 
 from service.events import Alarm, Audio, Baseline, Case, Event, Hint, Note, Status, Trial
 from service.record import CaseMeta, trends
+from service.record.trends import SILENCE_S
 from service.reports.clock import EventTimes, duration
 
-_SILENCE_S = 2.5
-"""A status comes every second. Through a longer silence, nothing was judged."""
 _WATERFALL_ROWS = 50
 _MOST_REASONS = 4
 
@@ -132,7 +131,7 @@ class History:
     def __init__(self, events: Iterable[Event], times: EventTimes, meta: CaseMeta | None) -> None:
         self.meta, self.clock = meta, times.clock
         names = [site.name for site in meta.settings.site] if meta else []
-        self.sites = {name: SiteHistory(name, _SILENCE_S) for name in names}
+        self.sites = {name: SiteHistory(name, SILENCE_S) for name in names}
         self.episodes: list[Episode] = []
         self.notes: list[Entry] = []
         self.log: list[Entry] = []
@@ -159,7 +158,7 @@ class History:
     def _site(self, name: str) -> SiteHistory:
         if name not in self.sites:
             # Offline, a gap raises an alarm, so silence is only the wait for the next sweep.
-            self.sites[name] = SiteHistory(name, _SILENCE_S if self.meta else math.inf)
+            self.sites[name] = SiteHistory(name, SILENCE_S if self.meta else math.inf)
         return self.sites[name]
 
     def _take(self, event: Event, time_s: float) -> None:

@@ -90,8 +90,9 @@ def test_a_stream_that_stops_is_alarmed_also_across_a_restart_until_it_returns(t
         alarm = client.until("alarm", kind="no_data", state="raised")
         assert client.until("status")["status"] == "not_judged"
         service.act("pause_audio", seconds=0.3)
-        client.until("audio", paused_s=0.3)
-        client.until("audio", paused_s=0)  # With no samples, so by the clock on the wall.
+        paused = client.until("audio", paused_s=0.3)
+        # With no samples, the pause ends and is timed by the clock on the wall.
+        assert client.until("audio", paused_s=0)["time_s"] > paused["time_s"] + 0.25
     with ThreadedService() as service, playing(patient, name, speed=2):
         service.room.open(None, None, tmp_path)
         with service.listen(f"after={alarm['seq']}") as client:

@@ -15,6 +15,7 @@ import numpy as np
 import pytest
 from websockets.exceptions import ConnectionClosed
 
+import sepmon
 from acquisition.lsl.library import load_pylsl
 from acquisition.simulator import ResponseChange
 from dsp.errors import SepmonError
@@ -76,6 +77,7 @@ def test_a_case_goes_from_baseline_through_injury_and_recovery_and_replays_as_se
     healthy = [trial for trial in trials if trial["cc"] and trial["stimulus_s"] < 22]
     assert np.mean([trial["amplitude_ratio"] for trial in healthy]) == pytest.approx(1, abs=0.2)
     assert as_messages(replay(service.case_dir, fill=False)) == client.events
+    assert sepmon.analyze(service.case_dir).events == client.events
     assert len(list(open_case(service.case_dir).calibrations())) == 2
     assert {path.name for path in service.case_dir.iterdir()} == {"case.sqlite", "case.lock"}
 
