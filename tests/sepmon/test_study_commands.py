@@ -24,11 +24,8 @@ def rows_of(path):
 
 def test_compare_reports_each_site_and_says_which_had_no_response(tmp_path):
     case, config, out = tmp_path / "case.vhdr", tmp_path / "case.toml", tmp_path / "out"
-    run("simulate", "--out", case, "--sites", 2, "--rate", 1000, "--duration", 30, "--noise", 0.4)
-    text = config.read_text(encoding="utf-8")
-    # The first site is told to look where a leg gives no response.
-    early = 'peaks = [{name = "N9", window_ms = [8, 10]}, {name = "P12", window_ms = [10, 14]}]'
-    config.write_text(text.replace("[[site]]", f"[[site]]\n{early}", 1), encoding="utf-8")
+    patient = ("--sites", 2, "--rate", 1000, "--duration", 30, "--noise", 0.4)
+    run("simulate", "--out", case, *patient, "--event", "0:amplitude=0@left-tibial")
     methods = ("--method", "sobi2", "--method", "XDAWN")
     output = run("compare", case, "--config", config, "--out", out, *methods, charset="cp1252")
     assert "'left-tibial' shows no reproducible response" in output

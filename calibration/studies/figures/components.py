@@ -27,7 +27,8 @@ def draw_components(study: ComponentStudy) -> Figure:
     strong_hz = [
         a.frequency_hz for s in study.atoms for a in s if a.relative_energy > MIDDLE_ENERGY
     ]
-    top_hz = max(200.0, 1.3 * float(np.percentile(strong_hz or [0.0], 95)))
+    marked_hz = [c.mean("frequency_hz") for period in study.periods for c in period.components]
+    top_hz = 1.2 * max(170.0, float(np.percentile(strong_hz or [0.0], 95)), *marked_hz)
     frequencies_hz = np.linspace(0, top_hz, 200)
     pictures = [_mean_picture(study, period, frequencies_hz) for period in study.periods]
     # One scale for all periods, so that a fall in size shows as a fading picture.
