@@ -44,6 +44,7 @@ BLIND = {
     "FastICA": ("fastica", None, None, None),
 }
 RAW, TRAINED = "No processing", "Calibrated (default)"
+UNMASKED = 'Calibrated, `mask = "none"`'
 MATCHED = "Alarm filter × baseline shape"
 ABSENT, PEEKING = ", no response", "SOBI6, choice sees the answer"
 
@@ -98,9 +99,9 @@ def _correlations(subject: Subject, unconverged: Counter[str]) -> Iterator[tuple
     baseline = subject.record(BASELINE_TRIALS)
     average = _sweeps(*baseline)[:BASELINE_TRIALS].mean(axis=0)
     pattern = np.linalg.svd(average - average.mean(axis=1, keepdims=True))[0][:, 0]
-    calibration = calibrate_site(
-        _trials(*baseline, BASELINE_TRIALS), TIBIAL, RATE_HZ, CalibrationSettings()
-    )
+    learnt_from = _trials(*baseline, BASELINE_TRIALS)
+    calibration = calibrate_site(learnt_from, TIBIAL, RATE_HZ)
+    unmasked = calibrate_site(learnt_from, TIBIAL, RATE_HZ, CalibrationSettings(mask="none"))
     at_cz = calibration.waveform.polarity * np.sign(calibration.waveform.pattern[0])
     for suffix, size in (("", 1.0), (ABSENT, 0.0)):
         recording = subject.record(TRAINED_TRIALS, size)
@@ -109,6 +110,8 @@ def _correlations(subject: Subject, unconverged: Counter[str]) -> Iterator[tuple
         on_grid = np.interp(np.arange(waveforms.shape[1]), TIMES_MS, truth)
         yield from ((TRAINED + suffix, _r(at_cz * w[5:], on_grid[5:])) for w in waveforms)
         if size:
+            waveforms = measure(unmasked, trials, "").waveforms_uv
+            yield from ((UNMASKED, _r(at_cz * w[5:], on_grid[5:])) for w in waveforms)
             evidence = EvidenceEstimator(calibration.evidence)
             for trial in trials.samples_uv:
                 ratio = evidence.score(trial, ON_TIME).ratios[ON_TIME]
@@ -139,7 +142,8 @@ def run(seed: int) -> list[Section]:
         return " / ".join(f"{value:{form}}" for value in values) if values else None
 
     rows = []
-    for name in (RAW, *BLIND, TRAINED, TRAINED + ABSENT, MATCHED, PEEKING, PEEKING + ABSENT):
+    trained = (TRAINED, TRAINED + ABSENT, UNMASKED, MATCHED)
+    for name in (RAW, *BLIND, *trained, PEEKING, PEEKING + ABSENT):
         paper_r, paper_success = BLIND[name][2:] if name in BLIND else (None, None)
         by_noise = [np.array(values) for values in results[name].values()]
         rows.append(
