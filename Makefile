@@ -7,8 +7,9 @@ BIN := .venv/bin
 demo: .venv/installed
 	$(BIN)/sepmon demo
 
+# Many tests wait for a stream in real time, so three workers pay even on two cores.
 test: .venv/installed-dev browser
-	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile
+	$(BIN)/pytest -n 3 --dist loadfile
 
 lint: .venv/installed-dev node_modules/installed
 	$(BIN)/ruff check .
