@@ -1,26 +1,31 @@
 """The dashboard 8 hours into a four-site case: time to open, cost, memory, and a lost link.
 
-python -m benchmarks.dashboard [--hours 8] [--minutes 6] [--keep FOLDER]
+python -m benchmarks.dashboard [--hours 8] [--minutes 3] [--keep FOLDER]
 """
 
 import argparse
 import contextlib
 import itertools
+import json
 import statistics
+import subprocess
 import tempfile
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
+from typing import Any
 
+import httpx
 import psutil
 from playwright.sync_api import Browser, Page
+from websockets.sync.client import connect
 
 from acquisition.loopback import confine_lsl
 from benchmarks.common import machine, table
 from benchmarks.long_case import PATIENT, fabricate
 from service.record import open_case
 from service.record.schema import FILE_NAME
-from tests.browser.browser_support import DESKTOP, Relay, chromium, find_chromium, until
+from tests.browser.browser_support import DESKTOP, FLAGS, Relay, chromium, find_chromium, until
 from tests.service.live_support import Service, eventually, playing, unique_name
 
 _OPENINGS = 7
@@ -46,6 +51,9 @@ new MutationObserver(() => {
   window.lostAt = document.body.dataset.link === "lost" ? Date.now() : null;
 }).observe(document, { subtree: true, attributeFilter: ["data-link"] });
 """
+_PRESS = """(names) => [...document.querySelectorAll("button")]
+  .filter((button) => names.includes(button.textContent))
+  .forEach((button) => button.click())"""
 
 
 @contextlib.contextmanager
@@ -74,9 +82,9 @@ def _resumed(folder: Path, scratch: Path, speed: float) -> Iterator[Service]:
         yield service
 
 
-def _processes(browser: Browser, kind: str | None = None) -> list[psutil.Process]:
+def _processes(browser: Browser) -> list[psutil.Process]:
     found = browser.new_browser_cdp_session().send("SystemInfo.getProcessInfo")["processInfo"]
-    return [psutil.Process(each["id"]) for each in found if kind in (None, each["type"])]
+    return [psutil.Process(each["id"]) for each in found]
 
 
 def _spread(name: str, values: list[float]) -> list[str]:
@@ -121,25 +129,56 @@ def measure_cost(browser: Browser, url: str) -> str:
     return table(["Tab", "Share of one core, all of Chromium"], rows)
 
 
-def watch_memory(browser: Browser, service: Service, minutes: float) -> str:
-    """Go round every tab and site, writing notes, and look after each sixth of the time."""
+@contextlib.contextmanager
+def _unwatched(path: str, url: str) -> Iterator[tuple[psutil.Process, Callable[..., Any]]]:
+    """Chromium without Playwright, whose inspector keeps every response in the page's process."""
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as profile:
+        flags = ["--headless", "--no-sandbox", "--remote-debugging-port=0", *FLAGS]
+        flags += ["--window-size=1920,1080", f"--user-data-dir={profile}"]
+        process = psutil.Popen([path, *flags, url], stderr=subprocess.DEVNULL)
+        try:
+            stated = Path(profile) / "DevToolsActivePort"
+            port = eventually(lambda: stated.exists() and stated.read_text().split())[0]
+
+            def pages() -> list[str]:
+                found = httpx.get(f"http://127.0.0.1:{port}/json", trust_env=False).json()
+                return [each["webSocketDebuggerUrl"] for each in found if each["url"] == f"{url}/"]
+
+            with connect(eventually(pages)[0], proxy=None) as socket:
+
+                def send(method: str, **params: Any) -> Any:
+                    socket.send(json.dumps({"id": 1, "method": method, "params": params}))
+                    while "id" not in (answer := json.loads(socket.recv())):
+                        pass
+                    return answer["result"]
+
+                yield process, send
+        finally:
+            process.terminate()
+            process.wait()
+
+
+def watch_memory(path: str, service: Service, minutes: float) -> str:
+    """Go round every tab and site, writing notes, and look after each tenth of the time."""
     rows, began_s = [], service.get("state")["time_s"]
-    with _opened(browser, service.url) as page:
-        session = page.context.new_cdp_session(page)
-        session.send("Performance.enable")
+    with _unwatched(path, service.url) as (browser, send):
+        send("Performance.enable")
         steps = itertools.cycle(itertools.product(PATIENT.sites, _TABS))
-        for _ in range(6):
-            deadline = time.monotonic() + 10 * minutes
+        for _ in range(10):
+            deadline = time.monotonic() + 6 * minutes
             while time.monotonic() < deadline:
                 site, tab = next(steps)
-                page.get_by_role("button", name=site.name, exact=True).click()
-                page.get_by_role("tab", name=tab).click()
+                send("Runtime.evaluate", expression=f"({_PRESS})({[site.name, tab]})")
                 service.act("note", text=f"Looked at {tab}")
-                page.wait_for_timeout(1000)
-            session.send("HeapProfiler.collectGarbage")
-            metrics = session.send("Performance.getMetrics")["metrics"]
-            value = {metric["name"]: metric["value"] for metric in metrics}
-            size = max(each.memory_info().rss for each in _processes(browser, "renderer"))
+                time.sleep(0.3)
+            send("HeapProfiler.collectGarbage")
+            value = {
+                each["name"]: each["value"] for each in send("Performance.getMetrics")["metrics"]
+            }
+            children = browser.children(recursive=True)
+            size = max(
+                each.memory_info().rss for each in children if "=renderer" in str(each.cmdline())
+            )
             case_minutes = (service.get("state")["time_s"] - began_s) / 60
             heap = f"{value['JSHeapUsedSize'] / 1e6:.1f}"
             rows.append([f"{case_minutes:.0f}", heap, int(value["Nodes"]), f"{size / 1e6:.0f}"])
@@ -149,7 +188,7 @@ def watch_memory(browser: Browser, service: Service, minutes: float) -> str:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--hours", type=float, default=8.0)
-    parser.add_argument("--minutes", type=float, default=6.0, help="how long to watch memory")
+    parser.add_argument("--minutes", type=float, default=3.0, help="how long to watch memory")
     parser.add_argument("--keep", type=Path, help="make the case here, or add to the one here")
     options = parser.parse_args()
     confine_lsl()
@@ -165,7 +204,7 @@ def main() -> None:
             print(table(["Time", "Median", "Slowest"], rows))
             print(measure_cost(browser, service.url))
         with _resumed(folder, Path(scratch), _FAST) as service:
-            print(watch_memory(browser, service, options.minutes))
+            print(watch_memory(path, service, options.minutes))
         print(f"Load average over 5 minutes: {psutil.getloadavg()[1]:.1f}")
         print(f"Simulated, {hours:.1f} hours in. Chromium {browser.version}. {machine()}")
 

@@ -20,7 +20,7 @@ from tests.service.live_support import (
 )
 
 DESKTOP = {"width": 1920, "height": 1080}
-_FLAGS = [
+FLAGS = [
     "--disable-background-networking",
     "--disable-component-update",
     "--disable-sync",
@@ -38,7 +38,7 @@ def find_chromium():
 @contextlib.contextmanager
 def chromium(path):
     with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=path, args=_FLAGS)
+        browser = playwright.chromium.launch(executable_path=path, args=FLAGS)
         with contextlib.closing(browser):
             yield browser
 
