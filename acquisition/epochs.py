@@ -25,7 +25,7 @@ _RING_S = 4.0
 _PIECE_S = 0.5
 _LONG_GAP_S = 1.0
 _LEAD_MS = 1.0
-_BATCH_MS = 20.0
+_BATCH_MS = 5.0
 _RECOVERY_MS = 30.0
 
 

@@ -23,6 +23,7 @@ BEHIND_S = 1.5
 
 _READ_S = 0.2
 _PIECE_S = 0.25
+_RUN_UP_S = 0.005
 _STAND_BACK_S = 0.001
 """Leaves the interpreter to the threads that commit and send what has just been said."""
 _STEADY_S = 2.0
@@ -51,7 +52,7 @@ class Run:
             montage=journal.meta.montage,
         )
         self._notices: dict[NoticeKind, str] = {}
-        self._offset, self._rate_hz = 0, 0.0
+        self._offset, self._position, self._rate_hz = 0, 0, 0.0
         self._steady_s = self._signal_at = 0.0
         self._excused_until = math.inf
         self._stopping = threading.Event()
@@ -69,8 +70,7 @@ class Run:
     def _run(self) -> None:
         try:
             while not (self._stopping.is_set() or self.driver.failure or self.refusal):
-                due = self.driver.next_due
-                item = self._source.read(_READ_S, None if due is None else due - self._offset)
+                item = self._source.read(_READ_S, self._needed())
                 self.beats, self.is_loading = self.beats + 1, False
                 if isinstance(item, Block):
                     self._take(item)
@@ -82,6 +82,13 @@ class Run:
                     self.driver.follow("processing", None)
         except Exception as error:  # noqa: BLE001 - it becomes the `processing` alarm.
             self.driver.fail(error)
+
+    def _needed(self) -> int | None:
+        """Waking just before a trial is due leaves only its last few samples to be dealt with."""
+        if (due := self.driver.next_due) is None:
+            return None
+        early = due - round(_RUN_UP_S * self._rate_hz)
+        return (early if self._position < early else due) - self._offset
 
     def _connect(self, connected: Connected) -> None:
         self.is_loading, self._rate_hz = True, connected.montage.sampling_rate_hz
@@ -119,7 +126,7 @@ class Run:
         for piece in _pieces(block, self._offset, round(_PIECE_S * self._rate_hz)):
             if self.driver.feed(piece):
                 time.sleep(_STAND_BACK_S)
-            self.beats += 1
+            self.beats, self._position = self.beats + 1, piece.end
         self._watch_pace(len(block.samples_uv) / self._rate_hz)
         if self._audience.wants_signal:
             waited_s = time.monotonic() - self._signal_at
