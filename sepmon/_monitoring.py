@@ -20,7 +20,6 @@ from service.events import Event
 from service.monitor import Monitor
 from service.record.replay import replay
 from service.settings import AlarmSettings
-from service.state import CaseState
 
 Message = dict[str, Any]
 
@@ -94,13 +93,11 @@ def analyze(
     A case given alone is replayed, operator's actions and all; with a `config` or `calibration`,
     its samples are analysed afresh.
     """
-    state, messages = CaseState(), []
+    coverage, messages = offline.Coverage(), []
     for event in analysis_events(source, config, calibration, out):
-        state.update(event)
+        coverage.update(event)
         messages.append(event.model_dump(mode="json"))
-    reasons = offline.unmonitored(state)
-    if len(reasons) == len(state.sites):
-        raise SepmonError("Nothing was monitored. " + " ".join(reasons))
+    coverage.check()
     return Analysis(messages)
 
 

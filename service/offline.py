@@ -94,23 +94,38 @@ def written(
             yield event
 
 
-def unmonitored(state: CaseState) -> list[str]:
-    """Why each site that was never judged was not. Silence there must not pass for good news."""
-    reasons = []
-    for name, site in state.sites.items():
-        failures = [
-            a.message for a in state.alarms if (a.kind, a.site) == ("baseline_failed", name)
-        ]
-        if site.ready_baseline and site.trial:
-            continue
-        if failures:
-            reasons.append(failures[0])
-        elif site.trial and site.baseline:
-            last = f" The last was rejected: {site.trial.reason}." if site.trial.reason else ""
-            reasons.append(
-                f"Site {name!r} has {site.trial.trial} trials, too few good ones for a baseline of "
-                f"{site.baseline.needed}.{last} Lower [baseline] trials, or give a calibration."
-            )
-        else:
-            reasons.append(f"Site {name!r} has no trials: its trigger never came.")
-    return reasons
+class Coverage:
+    """Follows an analysis, so that silence from a site that was never judged cannot pass."""
+
+    def __init__(self) -> None:
+        self.state = CaseState()
+        self._judged: set[str] = set()
+
+    def update(self, event: Event) -> None:
+        self.state.update(event)
+        if isinstance(event, Trial) and event.amplitude_ratio is not None:
+            self._judged.add(event.site)
+
+    def check(self) -> list[str]:
+        """Why each site that was never judged was not. Raises if that is all of them."""
+        reasons = [self._explain(name) for name in self.state.sites if name not in self._judged]
+        if not self._judged:
+            raise SepmonError("Nothing was monitored. " + " ".join(reasons))
+        return reasons
+
+    def _explain(self, name: str) -> str:
+        site = self.state.sites[name]
+        for alarm in self.state.alarms:
+            if (alarm.kind, alarm.site) == ("baseline_failed", name):
+                return alarm.message
+        if not site.trial or not site.baseline:
+            return f"Site {name!r} has no trials: its trigger never came."
+        last = f" The last was rejected: {site.trial.reason}." if site.trial.reason else ""
+        counted = f"Site {name!r} has {site.trial.trial} trials"
+        if site.trial.reason and (site.ready_baseline or not site.baseline.trials):
+            return f"{counted}, but none to judge.{last} `sepmon check` inspects the input."
+        needed = site.baseline.needed
+        return (
+            f"{counted}, too few good ones for a baseline of {needed} and more to judge.{last} "
+            "Lower [baseline] trials, or give a calibration."
+        )

@@ -6,7 +6,6 @@ from typing import Annotated
 
 import typer
 
-from dsp.errors import SepmonError
 from sepmon.commands._summary import describe
 
 
@@ -21,12 +20,11 @@ def analyze(
     """Run the monitor over a file at full speed."""
     from sepmon._monitoring import analysis_events
     from service.events import Alarm, Baseline
-    from service.offline import unmonitored
-    from service.state import CaseState
+    from service.offline import Coverage
 
-    state = CaseState()
+    coverage = Coverage()
     for event in analysis_events(recording, config, calibration, out):
-        state.update(event)
+        coverage.update(event)
         if isinstance(event, Baseline) and event.summary:
             counts = {"trials": event.trials, "min_trials": event.min_trials}
             print(*describe(event.site, event.summary.model_dump() | counts), sep="\n")
@@ -35,11 +33,8 @@ def analyze(
                 f"{part} " for part in (event.site, event.trial and f"trial {event.trial}") if part
             )
             print(f"{event.time_s:9.1f} s  {where}{event.kind} {event.state}: {event.message}")
-    for name, site in state.sites.items():
+    for name, site in coverage.state.sites.items():
         print(f"{name}: {site.trial.trial if site.trial else 0} trials")
     print(f"Wrote events.jsonl and trials.csv in {out}")
-    reasons = unmonitored(state)
-    if len(reasons) == len(state.sites):
-        raise SepmonError("Nothing was monitored. " + " ".join(reasons))
-    for reason in reasons:
+    for reason in coverage.check():
         print(f"Warning: {reason}", file=sys.stderr)
