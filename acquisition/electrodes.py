@@ -1,5 +1,6 @@
 """Which trials are unusable, and which electrodes have failed."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
@@ -15,6 +16,8 @@ QUALITIES: tuple[Quality, ...] = ("good", "flat", "clipped", "noisy", "invalid")
 _GOOD, _FLAT, _CLIPPED, _NOISY, _INVALID, _SWAMPED = range(6)
 _FAULTS_TO_FAIL = 3.0
 _TRIALS_TO_RECOVER = 24
+_CLEAR_ARTIFACT = 12.0
+"""An artefact this many times a channel's noise cannot go missing by chance."""
 
 
 @dataclass(frozen=True)
@@ -55,6 +58,8 @@ class ElectrodeWatch:
         self._labels, self._reject_uv = labels, reject_uv
         # Rows: usual noise, usual noise away from the response, trials behind those, recent faults.
         self._state = np.zeros((4, len(labels)))
+        # For each site, rows: the logarithm of its usual artefact, and the trials behind that.
+        self._artifacts: defaultdict[int, Floats] = defaultdict(lambda: np.zeros((2, len(labels))))
         self.failed: dict[int, Quality] = {}
 
     def expect(self, channels: Sequence[int], noise_uv: Floats) -> None:
@@ -65,8 +70,9 @@ class ElectrodeWatch:
 
     def check(self, epoch: Epoch) -> Screening:
         faults, noise = _check(
-            epoch.samples_uv, epoch.stuck, *epoch.span_ms, self._reject_uv, self._state
-        )
+            epoch.samples_uv, epoch.stuck, *epoch.span_ms, self._reject_uv, self._state,
+            epoch.artifact_uv, self._artifacts[epoch.site],
+        )  # fmt: skip
         if self.failed or faults.any():
             for channel, count in enumerate(self._state[3]):
                 if count >= _FAULTS_TO_FAIL and channel not in self.failed:
@@ -103,16 +109,52 @@ def _typical(values: Floats, faults: Ints) -> float:
 
 
 @kernel
+def _find_detached(
+    artifact: Floats, history: Floats, noise: Floats, usual_noise: Floats, faults: Ints
+) -> None:
+    """Mark as flat a channel that has lost the stimulus artefact while most others keep it.
+
+    A lead that is off can be as noisy as EEG, once its hum is cancelled.
+    """
+    lost, kept = np.zeros(len(faults), dtype=np.bool_), 0
+    for channel in range(len(faults)):
+        usual, size = np.exp(history[0, channel]), artifact[channel]
+        known = history[1, channel] >= 5 and usual > _CLEAR_ARTIFACT * usual_noise[channel]
+        if known and faults[channel] == _GOOD:
+            kept += size > 0.5 * usual
+            lost[channel] = size < min(0.2 * usual, 8 * noise[channel])
+    alone = kept > lost.sum()
+    for channel in range(len(faults)):
+        # Cautery inflates the measure of the artefact, so only calm trials are learnt from.
+        calm = noise[channel] < 2 * usual_noise[channel]
+        if alone and lost[channel]:
+            faults[channel] = _FLAT
+        elif faults[channel] == _GOOD and calm and not lost[channel]:
+            history[1, channel] = min(history[1, channel] + 1, 100.0)
+            step = np.log(max(artifact[channel], 1e-3)) - history[0, channel]
+            history[0, channel] += step / history[1, channel]
+
+
+@kernel
 def _check(
-    trial: Floats, stuck: Floats, first_ms: int, last_ms: int, reject_uv: float, state: Floats
+    trial: Floats,
+    stuck: Floats,
+    first_ms: int,
+    last_ms: int,
+    reject_uv: float,
+    state: Floats,
+    artifact: Floats,
+    artifact_history: Floats,
 ) -> tuple[Ints, Floats]:
     channels = len(trial)
     usual, usual_quiet, seen, recent_faults = state[0], state[1], state[2], state[3]
     faults = np.zeros(channels, dtype=np.int64)
     noise, quiet, swing = np.zeros(channels), np.zeros(channels), np.zeros(channels)
     rise, fall = np.ones(channels), np.ones(channels)
-    # A stretch with no response in it: one that vanishes must not look like a dead lead.
-    quiet_ms = (first_ms, -4) if first_ms < -20 else (last_ms - 25, last_ms)
+    # A response that vanishes must not look like a dead lead, and only the time before the stimulus
+    # is sure to hold none. Sweeps without that time are not tested for falling silent.
+    has_rest = first_ms < -20
+    quiet_ms = (first_ms, -4) if has_rest else (last_ms - 25, last_ms)
     missing = 0
     for channel in range(channels):
         after, swing_after = _activity(trial[channel], max(first_ms, 10), last_ms)
@@ -120,7 +162,7 @@ def _check(
         noise[channel], swing[channel] = max(after, quiet[channel]), max(swing_after, swing_before)
         if seen[channel]:
             rise[channel] = noise[channel] / usual[channel]
-            fall[channel] = quiet[channel] / usual_quiet[channel]
+            fall[channel] = quiet[channel] / usual_quiet[channel] if has_rest else 1.0
         if not abs(trial[channel].sum()) < 1e12:
             faults[channel] = _INVALID
             missing += 1
@@ -148,6 +190,8 @@ def _check(
             and (common_swing == 0 or common_swing > reject_uv)
         ):
             faults[channel] = _SWAMPED
+    _find_detached(artifact, artifact_history, noise, usual, faults)
+    for channel in range(channels):
         if faults[channel] == _GOOD:
             recent_faults[channel] = max(0.0, recent_faults[channel] - 6 / _TRIALS_TO_RECOVER)
             seen[channel] += 1

@@ -239,7 +239,8 @@ def sweep_epochs(sweeps: Sweeps, settings: TrialSettings) -> Iterator[Epoch]:
     last_ms = min(POST_MS, math.floor(sweeps.first_sample_ms + (count - 1) / per_ms))
     if first_ms > -15:
         first_ms = max(first_ms, math.ceil(settings.bridge_ms) + 2)
-    if first_ms > 15 or last_ms < 40:
+    # A sweep of 40 ms has its last sample just before that time.
+    if first_ms > 15 or last_ms < 39:
         raise SepmonError(
             f"These sweeps cover {sweeps.first_sample_ms:g} to "
             f"{sweeps.first_sample_ms + (count - 1) / per_ms:g} ms after the stimulus, but at "

@@ -20,7 +20,7 @@ _ROW = re.compile(r"[\s\"]*(\d+)[\s;,\"]*:(?!\d\d:)(.*)")
 _RATE = re.compile(
     r"(?:sampl\w+\W*(?:rate|frequency)|abtast\w+)\W*(\d[\d.,]*)\W*(k?)hz", re.IGNORECASE
 )
-_NERVES = {"median": r"\bmed", "tibial": r"\btib", "ulnar": r"\buln"}
+_NERVES = {"median": r"\bmed(?!ial)", "tibial": r"\btib|\bptn\b", "ulnar": r"\buln"}
 _SIDES = {"left": r"\b(l|li|lt|left|links|sin)\b", "right": r"\b(r|re|rt|right|rechts|dex)\b"}
 
 
