@@ -24,8 +24,10 @@ TIMEABLE = 0.2
 _AMPLITUDE_DRIFT = 1e-4
 """Variance a second: 8% in a minute, 25% in ten."""
 _LATENCY_DRIFT = 0.01**2 / 60
-_OUTLIER = 3e-4
+OUTLIER = 3e-4
 """No trial's likelihood counts as less than this share of its best: one trial proves nothing."""
+AVERAGE_OUTLIER = 1e-6
+"""The same for a sweep that is an average of many trials already."""
 _MOST_INFORMATION = 100.0
 """However clean a trial is, the template fits only so well. This limits what it says of latency."""
 _SIZE_STEP = float(AMPLITUDES[1])
@@ -45,10 +47,14 @@ class ChangeDetector:
     """`variability` and `uncertainty` are as in `EvidenceModel`."""
 
     def __init__(
-        self, false_alarms_per_hour: float, variability: float, uncertainty: float
+        self,
+        false_alarms_per_hour: float,
+        variability: float,
+        uncertainty: float,
+        outlier: float = OUTLIER,
     ) -> None:
         self._jumps_per_s = false_alarms_per_hour / 3600 * CERTAINTY / (1 - CERTAINTY)
-        self._variability, self._uncertainty = variability, uncertainty
+        self._variability, self._uncertainty, self._outlier = variability, uncertainty, outlier
         self._posterior = np.zeros((2 * len(LATENCY_RATIOS), len(AMPLITUDES)))
         self._sizes, self._latencies = np.zeros(len(AMPLITUDES)), np.zeros(len(self._posterior))
         self.restart(1.0, 1.0)
@@ -72,7 +78,9 @@ class ChangeDetector:
             _LATENCY_DRIFT * elapsed_s / _LATENCY_STEP**2,
             min(self._jumps_per_s * elapsed_s, 0.05),
         )
-        _weigh(self._posterior, evidence.ratios, evidence.variances, self._variability)
+        _weigh(
+            self._posterior, evidence.ratios, evidence.variances, self._variability, self._outlier
+        )
         self._summary = _summarise(self._posterior, self._sizes, self._latencies)
         if self.timeable:
             self.latency_index = int(self._summary[3])
@@ -130,7 +138,7 @@ def expected_trials(
     evidence = math.log(CERTAINTY / (1 - CERTAINTY) / jumps) + 2.0
     noticing = 2 * variance * evidence / (1 - level) ** 2
     deciding = variance * (1.5 / max(criterion - level, 0.05)) ** 2
-    return max(math.hypot(noticing, deciding), evidence / -math.log(_OUTLIER)) + 0.5
+    return max(math.hypot(noticing, deciding), evidence / -math.log(OUTLIER)) + 0.5
 
 
 @kernel
@@ -167,7 +175,9 @@ def _predict(posterior: Floats, size_drift: float, latency_drift: float, jump: f
 
 
 @kernel
-def _weigh(posterior: Floats, ratios: Floats, variances: Floats, variability: float) -> None:
+def _weigh(
+    posterior: Floats, ratios: Floats, variances: Floats, variability: float, outlier: float
+) -> None:
     rows, columns = posterior.shape
     widen = max(1.0, 1 / (_MOST_INFORMATION * variances[ON_TIME]))
     own = variability * AMPLITUDES**2
@@ -189,7 +199,7 @@ def _weigh(posterior: Floats, ratios: Floats, variances: Floats, variability: fl
             weight = 1 + max(logs[row, column] - best, -30.0) / 65536
             for _ in range(16):
                 weight *= weight
-            posterior[row, column] *= weight + _OUTLIER
+            posterior[row, column] *= weight + outlier
             total += posterior[row, column]
     for row in range(rows):
         for column in range(columns):

@@ -27,6 +27,8 @@ class SiteHealth:
         self._outcomes: deque[str | None] = deque(maxlen=80)
         self._heard_s = 0.0
         self.interval_s: float | None = None
+        self.slowness: str | None = None
+        """Set while trials are accepted, but are too noisy to show a loss in time."""
 
     @property
     def reason(self) -> str | None:
@@ -51,13 +53,13 @@ class SiteHealth:
 
     def outcome(self, rejection: str | None, *, averaged: bool = False) -> None:
         self._outcomes.append(rejection)
-        if rejection is None and not self.reason:
+        if rejection is None and not self.reason and not self.slowness:
             return
         window = 1 if averaged else min(80, max(3, round(_WINDOW_S / (self.interval_s or 0.2))))
         latest = list(self._outcomes)[-window:]
         reasons = Counter(reason for reason in latest if reason)
         if not any(latest[-max(1, window // 3) :]) and (averaged or len(latest) >= 3):
-            self._board.set("too_noisy", self._site, None)
+            self._board.set("too_noisy", self._site, self.slowness)
             self._board.set("no_stimulus", self._site, None)
         elif rejection and reasons.total() >= 0.7 * window:
             usual = reasons.most_common(1)[0][0]

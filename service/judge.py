@@ -22,6 +22,9 @@ from service.settings import AlarmSettings
 from service.tracking import ArtifactWatch, Tracker
 
 _SHOWN_TRIALS = 25
+_SLOWEST_S = 60.0
+_AVERAGING_S = 30.0
+"""An average took at least this long to record, whatever times its file gives."""
 _ENOUGH_INFORMATION = 25.0
 """The sum of d'² that it takes to call a response normal: its standard error is then 20%."""
 
@@ -44,11 +47,14 @@ class Judge:
         scalp, controls = calibration.locate(montage)
         self._settings, self._averaged = settings, averaged
         rate = settings.false_alarms_per_hour
-        self.tracker = Tracker(calibration.evidence, scalp, rate)
-        self.control = calibration.control and Tracker(calibration.control.evidence, controls, rate)
+        self.tracker = Tracker(calibration.evidence, scalp, rate, averaged)
+        self.control = calibration.control and Tracker(
+            calibration.control.evidence, controls, rate, averaged
+        )
         self.criteria = Criteria(settings, self.tracker.detector)
         self._artifact = ArtifactWatch(calibration, scalp)
-        self._information = _ENOUGH_INFORMATION
+        self.confirmed = True
+        self._information = self._response = self._clock_s = 0.0
         self.use_peaks(calibration)
 
     def use_peaks(self, calibration: SiteCalibration) -> None:
@@ -62,11 +68,32 @@ class Judge:
 
     def doubt(self) -> None:
         """The response has not been seen for a while, and must show itself before it is normal."""
-        self._information = 0.0
+        self.confirmed, self._information, self._response = False, 0.0, 0.0
 
-    @property
-    def confirmed(self) -> bool:
-        return self._information >= _ENOUGH_INFORMATION
+    def too_slow(self, interval_s: float, *, already: bool) -> str | None:
+        """Says so when noise would hide even a total loss for far longer than at baseline."""
+        estimator, calibration = self.tracker.estimator, self.calibration
+        if self._averaged or not estimator.usable:
+            return None
+        usual_s = seconds_to_alarm(calibration.evidence.variance, 0, interval_s, self._settings)
+        now_s = seconds_to_alarm(estimator.variance, 0, interval_s, self._settings)
+        slow = now_s > max(_SLOWEST_S, 4 * usual_s) * (0.5 if already else 1)
+        return "Too noisy to judge in time: a loss would take very long to see." if slow else None
+
+    def _confirm(self, ratio: float, variance: float) -> None:
+        """Only trials since the doubt count: the level itself may still be remembering."""
+        weight = (
+            _ENOUGH_INFORMATION if self._averaged else min(1 / variance, _ENOUGH_INFORMATION / 2)
+        )
+        # Older trials fade, so that a response that comes back is not outweighed by its absence.
+        keep = min(1.0, 2 * _ENOUGH_INFORMATION / (self._information + weight))
+        self._information = keep * (self._information + weight)
+        self._response = keep * (self._response + weight * ratio)
+        smallest = 1 - self._settings.amplitude_drop_percent / 100
+        self.confirmed = (
+            self._information >= _ENOUGH_INFORMATION
+            and self._response > smallest * self._information
+        )
 
     def judge(self, epoch: Epoch, screening: Screening, number: int) -> Verdict | str:
         """The trial's estimates and what they change, or why it is rejected."""
@@ -89,10 +116,13 @@ class Judge:
             self.average.add(trial)
         self._judge_control(epoch, screening)
         elapsed_s = tracker.elapsed_s(epoch.time_s, self.calibration.interval_s)
-        findings = self.criteria.judge(evidence, number, epoch.time_s, elapsed_s)
-        self._information += (
-            _ENOUGH_INFORMATION if self._averaged else 1 / evidence.variances[latency]
-        )
+        elapsed_s = max(elapsed_s, _AVERAGING_S) if self._averaged else elapsed_s
+        self._clock_s = self._clock_s + elapsed_s if self._averaged else epoch.time_s
+        findings = self.criteria.judge(evidence, number, self._clock_s, elapsed_s)
+        if any(finding.kind == "amplitude_drop" for finding in findings):
+            self.confirmed = True  # An alarm or a recovery is a judgement too.
+        elif not self.confirmed:
+            self._confirm(evidence.ratios[latency], evidence.variances[latency])
         values = listed(estimate.features, 3)
         fields = {
             "cc": values[features.CC],

@@ -123,6 +123,10 @@ class SiteMonitor:
             self._report("collecting")
         if self.judge:
             self.judge.tracker.learn_noise()
+            interval_s = self.health.interval_s or self.judge.calibration.interval_s
+            self.health.slowness = self.judge.too_slow(
+                interval_s, already=bool(self.health.slowness)
+            )
 
     @property
     def alarming(self) -> bool:

@@ -6,7 +6,7 @@ import numpy as np
 
 from calibration.model import SiteCalibration
 from dsp.arrays import Floats
-from dsp.change import ChangeDetector
+from dsp.change import AVERAGE_OUTLIER, OUTLIER, ChangeDetector
 from dsp.evidence import LATENCY_RATIOS, ON_TIME, Evidence, EvidenceEstimator, EvidenceModel
 
 _TOO_NOISY = 16.0
@@ -17,11 +17,20 @@ class Tracker:
     """Serves the cortical response and the peripheral control alike."""
 
     def __init__(
-        self, model: EvidenceModel, channels: list[int], false_alarms_per_hour: float
+        self,
+        model: EvidenceModel,
+        channels: list[int],
+        false_alarms_per_hour: float,
+        averaged: bool,
     ) -> None:
         self._model, self.channels = model, channels
         self._rows = np.array(channels)
-        self.detector = ChangeDetector(false_alarms_per_hour, model.variability, model.uncertainty)
+        self.detector = ChangeDetector(
+            false_alarms_per_hour,
+            model.variability,
+            model.uncertainty,
+            AVERAGE_OUTLIER if averaged else OUTLIER,
+        )
         self.estimator = EvidenceEstimator(model)
         self.left_out: tuple[int, ...] = ()
         """Rows of the calibration's channels."""

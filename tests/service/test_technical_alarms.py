@@ -189,3 +189,21 @@ def test_no_order_of_events_takes_an_unseen_physiological_alarm_off_the_screen(s
 def test_acknowledging_an_unknown_alarm_is_an_error():
     with pytest.raises(SepmonError, match="alarm-7"):
         AlarmBoard(print, lambda: (1, 0.0)).acknowledge("alarm-7")
+
+
+@pytest.mark.parametrize("take", [1, 2, 3])
+def test_a_response_that_has_never_shown_is_never_normal(take):
+    script = [NoiseChange(0, 2), ResponseChange(0, 0), ResponseChange(25, 1)]
+    events = run(script, 50, take=take)
+    assert "normal" not in {s.status for s in of_type(events, "status") if s.time_s < 25}
+    assert [status_at(events, at).status for at in (24, 49)] == ["alarm", "normal"]
+
+
+def test_noise_that_would_hide_a_loss_for_minutes_is_not_normal_though_trials_are_accepted():
+    patient = replace(PATIENT, channels=1)
+    events = run([NoiseChange(10, 3), NoiseChange(50, 1)], 80, patient=patient)
+    noisy = [s for s in of_type(events, "status") if 20 < s.time_s < 50]
+    assert np.mean([t.accepted for t in of_type(events, "trial") if 20 < t.time_s < 50]) > 0.5
+    assert np.mean([status.status == "normal" for status in noisy]) < 0.2
+    assert {alarm.kind for alarm in alarms(events)} == {"too_noisy"}
+    assert status_at(events, 79).status == "normal"
