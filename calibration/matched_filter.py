@@ -61,7 +61,11 @@ def fit_matched_filter(trials: Trials, span_ms: tuple[float, float]) -> MatchedF
     valid = between(*trials.span_ms)
     start_ms = max(round(trials.bridge_ms) + 2, round(span_ms[0]) - 14, trials.span_ms[0])
     end_ms = min(max(round(span_ms[1] * LATENCY_RATIOS[-1]) + 2, start_ms + 34), trials.span_ms[1])
-    span_ms = (max(span_ms[0], start_ms), min(span_ms[1], end_ms))
+    # Beyond the next stimulus's bridge lies that stimulus's response, which is no part of this one.
+    bridges_end_ms = [
+        ms + trials.bridge_ms + 4 for ms in trials.neighbours_ms if ms > span_ms[0] + 12
+    ]
+    span_ms = (max(span_ms[0], start_ms), min(span_ms[1], end_ms, *bridges_end_ms))
     if span_ms[1] - span_ms[0] < 6:
         raise SepmonError(
             f"The trials end {trials.span_ms[1]} ms after the stimulus, or are bridged until "

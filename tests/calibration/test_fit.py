@@ -202,3 +202,13 @@ def test_a_long_artefact_tail_does_not_stand_in_for_a_lost_response(site, size_u
     evidence, waveform = EvidenceEstimator(found.evidence), WaveformEstimator(found)
     assert abs(np.mean([evidence.score(trial, ON_TIME).ratios[ON_TIME] for trial in lost])) < 0.12
     assert abs(np.mean([waveform.estimate(trial).features[features.CC] for trial in lost])) < 0.15
+
+
+def test_the_next_limbs_response_is_not_learnt_as_this_ones():
+    patient = replace(PATIENT, sites=limbs(), channels=16, noise=0.3)
+    found = fit(trials_of(patient), method="xdawn")
+    truth = patient.responses[SITE]
+    assert found.waveform.polarity == 1
+    assert found.latencies_ms[0] == pytest.approx(truth.latencies_ms[1], abs=1.5)
+    response = found.evidence.template @ np.linalg.pinv(found.evidence.mixtures).T
+    assert np.abs(response).max() < 2 * np.abs(truth.patterns_uv).max()
