@@ -22,7 +22,15 @@ from calibration.studies.decorrelation import Continuous
 from calibration.studies.recordings import ShamStimuli, averages_of, every_sweep, unbroken
 from calibration.trials import Trials, collect, site_channels
 from dsp.errors import SepmonError
-from sepmon._inputs import Config, Recording, Source, open_source, prepare, read_settings
+from sepmon._inputs import (
+    Config,
+    Recording,
+    Source,
+    open_source,
+    own_settings,
+    prepare,
+    read_settings,
+)
 from service.baseline import baseline_trials
 from service.events import EVENT, Event, Status
 from service.record import is_case, open_case
@@ -42,7 +50,7 @@ class Subject:
 
     @classmethod
     def open(cls, source: Any, config: Config, site: str | None) -> "Subject":
-        opened, settings = prepare(_case_as_recording(source), config)
+        opened, settings = prepare(source, config)
         return cls(opened, settings, _choose_site(settings, site))
 
     @property
@@ -74,12 +82,12 @@ class Subject:
 
     def trials_in(self, source: Any) -> Trials:
         """The same site's trials in another recording."""
-        return replace(self, source=open_source(_case_as_recording(source), self.settings)).trials()
+        return replace(self, source=open_source(source, self.settings)).trials()
 
     def resting_trials_in(self, source: Any, interval_s: float) -> Trials:
         """The same, but a recording without the site's marker is cut every `interval_s`."""
         unsited = self.settings.model_copy(update={"site": ()})
-        opened = open_source(_case_as_recording(source), unsited)
+        opened = open_source(source, unsited)
         if isinstance(opened, Sweeps) or any(
             matches(self.site.trigger, mark.label)
             for block in opened.blocks()
@@ -94,7 +102,7 @@ class Subject:
 
 
 def site_names(source: Any, config: Config) -> list[str]:
-    return [site.name for site in prepare(_case_as_recording(source), config)[1].site]
+    return [site.name for site in prepare(source, config)[1].site]
 
 
 def load_unbroken(
@@ -162,23 +170,13 @@ def _averages(
                 )
             return _running_averages(_read_events(path), site)
     source = _evoked_as_recording(source, config) if hasattr(source, "nave") else source
-    source = _case_as_recording(source)
-    inherited = config is None and isinstance(source, Recording)
-    settings = source._settings if inherited else read_settings(config)
+    settings = own_settings(source, config)
     opened = open_source(source, settings)
     if not (isinstance(opened, Sweeps) and opened.averaged):
         subject = Subject.open(source, config, site)
         return averages_of(subject.trials(), subject.site, sweeps or _USUAL_SWEEPS, channel)
     named = Subject.open(source, config, site).site if settings.site or opened.nerve else None
     return averages_of(every_sweep(opened, settings.trials), named, sweeps or 1, channel)
-
-
-def _case_as_recording(source: Any) -> Any:
-    """A case becomes its raw samples, with its own configuration. Anything else is left alone."""
-    if not (isinstance(source, str | os.PathLike) and is_case(source)):
-        return source
-    case = open_case(source)
-    return Recording(lambda _: case.recording(), case.meta.settings)
 
 
 def _evoked_as_recording(evoked: Any, config: Config) -> Recording:

@@ -174,7 +174,7 @@ class Monitor:
     def install(self, outcome: BaselineOutcome) -> list[Event]:
         if not self.ended:
             self._catch_up()
-            self._install(outcome)
+            self.sites[outcome.site].install(outcome)
         return self._finish()
 
     def signal(self) -> Signal | None:
@@ -224,7 +224,8 @@ class Monitor:
             self._watch_electrodes(screening.failed)
             site.take(item, screening)
             while site.job and not self._background:
-                self._install(self.take_jobs()[0].run())
+                outcome = self.take_jobs()[0].run()
+                self.sites[outcome.site].install(outcome)
             self._give_hint()
             site.say_status(self._blind, always=False)
         elif isinstance(item, Marker):
@@ -249,9 +250,6 @@ class Monitor:
             self._board.set("no_data", None, None)
         for site in self._order:
             site.health.wait_from(gap.end_s)
-
-    def _install(self, outcome: BaselineOutcome) -> None:
-        self.sites[outcome.site].install(outcome)
 
     def _watch_electrodes(self, failed: frozenset[int]) -> None:
         # After a restart, an electrode that had failed needs a few trials to show it again.
