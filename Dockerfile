@@ -8,7 +8,7 @@ RUN python -m pip install --no-cache-dir --constraint /src/constraints.txt /src 
 USER sepmon
 WORKDIR /cases
 ENV NUMBA_CACHE_DIR=/home/sepmon/kernels
-RUN python -c "from service.warm_up import warm_up; warm_up()"
+RUN python -c "from sepmon_monitor.warm_up import warm_up; warm_up()"
 
 VOLUME /cases
 HEALTHCHECK --interval=10s --timeout=3s --start-period=20s \

@@ -2,7 +2,7 @@
 
 import os
 
-from acquisition.loopback import confine_lsl
+from sepmon_acquisition.loopback import confine_lsl
 
 confine_lsl()
 for variable in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS"):

@@ -8,8 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
-from acquisition.readers import open_recording
-from service.config_file import load_settings
+from sepmon_acquisition.files import open_recording
+from sepmon_service.config_file import load_settings
 from tests.acquisition import look_alike
 from tests.acquisition.helpers import CONFIG, read_all
 

@@ -7,14 +7,14 @@ from functools import partial
 
 import numpy as np
 
-from acquisition.simulator import Patient, ResponseChange
 from benchmarks.common import FIRST_SEED, mean_interval, settings_for, table
-from calibration.matched_filter import NoResponseError, fit_matched_filter
-from calibration.nerves import NERVES, response_span_ms
-from calibration.trials import collect
-from service.events import Trial
-from service.monitor import Monitor
-from service.offline import calibrate, monitor_events
+from sepmon_acquisition.simulator import Patient, ResponseChange
+from sepmon_calibration.matched_filter import NoResponseError, fit_matched_filter
+from sepmon_calibration.nerves import NERVES, response_span_ms
+from sepmon_calibration.trials import collect
+from sepmon_monitor.core import Monitor
+from sepmon_monitor.events import Trial
+from sepmon_service.offline import calibrate, monitor_events
 
 PATIENTS, EMPTY_BASELINES = 20, 150
 # The noise is set so that the input's SNR is the paper's: 0.031 in Hu 2011, 0.074 in Hu 2015.

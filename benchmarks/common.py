@@ -8,9 +8,9 @@ from pathlib import Path
 import numpy as np
 from scipy import stats
 
-from acquisition.simulator import Patient
-from service.live import demo
-from service.settings import Settings
+from sepmon_acquisition.simulator import Patient
+from sepmon_monitor.settings import Settings
+from sepmon_service.live import demo
 
 FIRST_SEED = 10_000
 """Seeds from here on are for reported figures only. Development uses lower ones."""

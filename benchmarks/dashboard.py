@@ -20,11 +20,11 @@ import psutil
 from playwright.sync_api import Browser, Page
 from websockets.sync.client import connect
 
-from acquisition.loopback import confine_lsl
 from benchmarks.common import machine, table
 from benchmarks.long_case import PATIENT, fabricate
-from service.record import open_case
-from service.record.schema import FILE_NAME
+from sepmon_acquisition.loopback import confine_lsl
+from sepmon_service.record import open_case
+from sepmon_service.record.schema import FILE_NAME
 from tests.browser.browser_support import DESKTOP, FLAGS, Relay, chromium, find_chromium, until
 from tests.service.live_support import Service, eventually, playing, unique_name
 

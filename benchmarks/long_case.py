@@ -16,15 +16,15 @@ from pathlib import Path
 import httpx
 import psutil
 
-from acquisition.simulator import Cautery, Patient, ResponseChange, limbs
 from benchmarks.common import machine, table
-from service.actions import Acknowledge, AddNote
-from service.events import Alarm, Event, Status, Trial
-from service.live.demo import calibrate_on_another_take, settings_for
-from service.monitor import Monitor
-from service.record import CaseMeta
-from service.record.schema import FILE_NAME, CalibrationRecord, Entry
-from service.record.writer import CaseWriter, create_case
+from sepmon_acquisition.simulator import Cautery, Patient, ResponseChange, limbs
+from sepmon_monitor.actions import Acknowledge, AddNote
+from sepmon_monitor.core import Monitor
+from sepmon_monitor.events import Alarm, Event, Status, Trial
+from sepmon_service.live.demo import calibrate_on_another_take, settings_for
+from sepmon_service.record import CaseMeta
+from sepmon_service.record.schema import FILE_NAME, CalibrationRecord, Entry
+from sepmon_service.record.writer import CaseWriter, create_case
 from tests.service.live_support import Service
 
 PATIENT = Patient(sampling_rate_hz=1000, sites=limbs(4), duration_s=float("inf"))

@@ -6,7 +6,7 @@ The names in `__all__` are the public API. They load on first use, so that impor
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from dsp.errors import SepmonError
+from sepmon_dsp.errors import SepmonError
 
 if TYPE_CHECKING:
     from sepmon import studies

@@ -6,14 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from acquisition import readers, stream
-from acquisition.readers.sweeps import Stated, build_sweeps
-from calibration.file import Calibration
-from dsp.errors import SepmonError
-from service.config_file import load_settings, parse_settings
-from service.offline import with_calibrated_sites, with_source_site
-from service.record.reader import CaseReader, is_case, open_case
-from service.settings import Settings
+from sepmon_acquisition import files as readers
+from sepmon_acquisition import stream
+from sepmon_acquisition.files.sweeps import Stated, build_sweeps
+from sepmon_calibration.file import Calibration
+from sepmon_dsp.errors import SepmonError
+from sepmon_monitor.settings import Settings
+from sepmon_service.config_file import load_settings, parse_settings
+from sepmon_service.offline import with_calibrated_sites, with_source_site
+from sepmon_service.record.reader import CaseReader, is_case, open_case
 
 Config = str | os.PathLike[str] | Mapping[str, Any] | None
 Source = stream.Recording | stream.Sweeps

@@ -7,12 +7,12 @@ from numbers import Integral, Real
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dsp import matching_pursuit as pursuit
-from dsp import separation
-from dsp.arrays import Floats
-from dsp.errors import SepmonError
-from dsp.matching_pursuit import Atom
-from dsp.separation import Separation
+from sepmon_dsp import separation
+from sepmon_dsp.arrays import Floats
+from sepmon_dsp.decomposition import matching_pursuit as pursuit
+from sepmon_dsp.decomposition.matching_pursuit import Atom
+from sepmon_dsp.errors import SepmonError
+from sepmon_dsp.separation import Separation
 
 _FEWEST_SAMPLES = 8
 

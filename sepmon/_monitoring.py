@@ -9,17 +9,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from calibration import file
-from dsp.errors import SepmonError
-from dsp.grid import LENGTH
-from dsp.wavelet import FREQUENCIES_HZ
 from sepmon._inputs import Config, as_case, prepare
-from service import offline
-from service.baseline import summarise
-from service.events import Event
-from service.monitor import Monitor
-from service.record.replay import replay
-from service.settings import AlarmSettings
+from sepmon_calibration import file
+from sepmon_dsp.errors import SepmonError
+from sepmon_dsp.grid import LENGTH
+from sepmon_dsp.waveform.wavelet import FREQUENCIES_HZ
+from sepmon_monitor.baseline import summarise
+from sepmon_monitor.core import Monitor
+from sepmon_monitor.events import Event
+from sepmon_monitor.settings import AlarmSettings
+from sepmon_service import offline
+from sepmon_service.record.replay import replay
 
 Message = dict[str, Any]
 

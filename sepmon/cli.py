@@ -7,8 +7,8 @@ import sys
 
 import typer
 
-from dsp.errors import SepmonError
 from sepmon import commands
+from sepmon_dsp.errors import SepmonError
 
 
 def build_app() -> typer.Typer:

@@ -5,13 +5,13 @@ from functools import cache
 
 import numpy as np
 
-from acquisition.simulator import Patient
-from acquisition.stream import Block
-from calibration.trials import collect
-from service.live import demo
-from service.monitor import Monitor
-from service.offline import calibrate
-from service.settings import Settings
+from sepmon_acquisition.simulator import Patient
+from sepmon_acquisition.stream import Block
+from sepmon_calibration.trials import collect
+from sepmon_monitor.core import Monitor
+from sepmon_monitor.settings import Settings
+from sepmon_service.live import demo
+from sepmon_service.offline import calibrate
 
 PATIENT = Patient(seed=3, sampling_rate_hz=1000.0, duration_s=70)
 SITE = PATIENT.sites[0].name

@@ -7,11 +7,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from acquisition.simulator import Patient, limbs
 from benchmarks.alarms import cases, plot, real_waveforms
 from benchmarks.alarms.cases import Delays
 from benchmarks.alarms.watch import AVERAGE, SEPMON, WINDOW
 from benchmarks.common import FIRST_SEED, RESULTS, mean_interval, rate_interval, real_data, table
+from sepmon_acquisition.simulator import Patient, limbs
 
 REFERENCE = (8, 1.0)
 CELLS = list(itertools.product((1, 4, 8, 32), (0.5, 1.0, 2.0)))

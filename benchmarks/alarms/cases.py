@@ -4,16 +4,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from acquisition.simulator import (
-    Cautery,
-    Dropout,
-    ElectrodeFault,
-    NoiseChange,
-    Patient,
-    ResponseChange,
-    ScriptEvent,
-)
-from acquisition.simulator.oracle import true_d_prime
 from benchmarks.alarms.oracle import oracle_trials
 from benchmarks.alarms.watch import (
     AVERAGE,
@@ -26,9 +16,19 @@ from benchmarks.alarms.watch import (
     watch,
 )
 from benchmarks.common import settings_for
-from calibration.file import Calibration
-from calibration.matched_filter import NoResponseError
-from service.offline import calibrate
+from sepmon_acquisition.simulator import (
+    Cautery,
+    Dropout,
+    ElectrodeFault,
+    NoiseChange,
+    Patient,
+    ResponseChange,
+    ScriptEvent,
+)
+from sepmon_acquisition.simulator.oracle import true_d_prime
+from sepmon_calibration.file import Calibration
+from sepmon_calibration.matched_filter import NoResponseError
+from sepmon_service.offline import calibrate
 
 RATE_HZ = 1000.0
 """The monitor works at 1 kHz whatever comes in, so a higher rate only costs simulation time."""

@@ -6,12 +6,12 @@ from pathlib import Path
 import numpy as np
 from scipy.signal import butter, sosfiltfilt
 
-from acquisition.readers import open_recording
-from acquisition.settings import StreamSettings
-from acquisition.simulator import Patient, ShapeChange, SimulatedSite
-from acquisition.simulator.head import Head, position
 from benchmarks.alarms.cases import RATE_HZ
 from benchmarks.alarms.watch import SEPMON, watch
+from sepmon_acquisition.files import open_recording
+from sepmon_acquisition.settings import StreamSettings
+from sepmon_acquisition.simulator import Patient, ShapeChange, SimulatedSite
+from sepmon_acquisition.simulator.head import Head, position
 
 _SITE = SimulatedSite("right-median", "median", "right")
 _TRACE_S = 60.0

@@ -6,17 +6,17 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from acquisition.simulator import Patient
 from benchmarks.common import settings_for
-from calibration.file import Calibration
-from dsp.change import ChangeDetector
-from dsp.presence import ALPHA, p_value
-from service.average import RunningAverage
-from service.criteria import Criteria
-from service.events import Alarm, Trial
-from service.judge import Judge
-from service.monitor import Monitor
-from service.settings import AlarmSettings
+from sepmon_acquisition.simulator import Patient
+from sepmon_calibration.file import Calibration
+from sepmon_dsp.evidence.change import ChangeDetector
+from sepmon_dsp.waveform.presence import ALPHA, p_value
+from sepmon_monitor.core import Monitor
+from sepmon_monitor.events import Alarm, Trial
+from sepmon_monitor.judging.average import RunningAverage
+from sepmon_monitor.judging.criteria import Criteria
+from sepmon_monitor.judging.judge import Judge
+from sepmon_monitor.settings import AlarmSettings
 
 SEPMON, AVERAGE, WINDOW = "sepmon 0.1", "average 128", "window 14"
 OTHER_RATES = (0.001, 10.0, 100.0)

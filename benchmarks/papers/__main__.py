@@ -8,7 +8,7 @@ from pathlib import Path
 from threadpoolctl import threadpool_limits
 
 from benchmarks.common import FIRST_SEED, RESULTS, machine, real_data
-from calibration.studies.report import Section, write_report
+from sepmon.studies._report import Section, write_report
 
 EXPERIMENTS = ("liu", "zhang", "sander", "hu_2011", "hu_2015", "real_data")
 

@@ -5,22 +5,22 @@ from dataclasses import replace
 import numpy as np
 from scipy import stats
 
-from acquisition.simulator import Patient, StimulatorOff
 from benchmarks.papers.subjects import TIBIAL, duration_s, trials_of
-from calibration.fit import calibrate_site
-from calibration.model import SiteCalibration
-from calibration.nerves import response_span_ms
-from calibration.settings import CalibrationSettings
-from calibration.studies.compare import response_power_uv2
-from calibration.studies.conditions import measure
-from calibration.studies.group_mask import learn_group_mask
-from calibration.studies.montages import best_bipolar, spread_order
-from calibration.studies.report import Section
-from calibration.studies.tables import Table
-from calibration.studies.validity import Validity
-from calibration.trials import Trials
-from dsp.grid import TIMES_MS
-from dsp.wavelet import FREQUENCIES_HZ
+from sepmon.studies._compare import response_power_uv2
+from sepmon.studies._conditions import measure
+from sepmon.studies._group_mask import learn_group_mask
+from sepmon.studies._montages import best_bipolar, spread_order
+from sepmon.studies._report import Section
+from sepmon.studies._validity import Validity
+from sepmon_acquisition.simulator import Patient, StimulatorOff
+from sepmon_calibration.fit import calibrate_site
+from sepmon_calibration.model import SiteCalibration
+from sepmon_calibration.nerves import response_span_ms
+from sepmon_calibration.settings import CalibrationSettings
+from sepmon_calibration.trials import Trials
+from sepmon_dsp.grid import TIMES_MS
+from sepmon_dsp.waveform.wavelet import FREQUENCIES_HZ
+from sepmon_service.pages.tables import Table
 
 SUBJECTS, TRIALS, TESTED_TRIALS, RATE_HZ = 11, 326, 100, 1000.0
 PICA, XDAWN = CalibrationSettings(method="pica"), CalibrationSettings(method="xdawn")

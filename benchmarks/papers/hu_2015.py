@@ -5,13 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from acquisition.simulator import Patient, ResponseChange, StimulatorOff
 from benchmarks.papers.subjects import TIBIAL, duration_s, trials_of
-from calibration.fit import calibrate_site
-from calibration.studies.conditions import measure
-from calibration.studies.intensities import compare_intensities
-from calibration.studies.report import Section
-from calibration.studies.tables import Table
+from sepmon.studies._conditions import measure
+from sepmon.studies._intensities import compare_intensities
+from sepmon.studies._report import Section
+from sepmon_acquisition.simulator import Patient, ResponseChange, StimulatorOff
+from sepmon_calibration.fit import calibrate_site
+from sepmon_service.pages.tables import Table
 
 SUBJECTS, BASELINE_TRIALS, TRIALS = 6, 240, 120
 # The paper's mean peak-to-peak amplitude at 10 mA was 2.70 µV, and at 20 mA 3.29 µV.

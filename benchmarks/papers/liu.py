@@ -8,20 +8,20 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.signal import lfilter
 
-from acquisition.readers import from_array
-from acquisition.simulator import Patient
-from acquisition.simulator.head import Head, position
 from benchmarks.papers.subjects import STIMULUS_RATE_HZ, TIBIAL, duration_s, trials_of
-from calibration.fit import calibrate_site
-from calibration.settings import CalibrationSettings
-from calibration.studies.conditions import measure
-from calibration.studies.report import Section
-from calibration.studies.tables import Table
-from calibration.trials import Trials
-from dsp.arrays import Floats
-from dsp.evidence import ON_TIME, EvidenceEstimator
-from dsp.separation import Separation, separate
-from dsp.separation.single_trial import response_filter
+from sepmon.studies._conditions import measure
+from sepmon.studies._report import Section
+from sepmon_acquisition.files import from_array
+from sepmon_acquisition.simulator import Patient
+from sepmon_acquisition.simulator.head import Head, position
+from sepmon_calibration.fit import calibrate_site
+from sepmon_calibration.settings import CalibrationSettings
+from sepmon_calibration.trials import Trials
+from sepmon_dsp.arrays import Floats
+from sepmon_dsp.evidence.scoring import ON_TIME, EvidenceEstimator
+from sepmon_dsp.separation import Separation, separate
+from sepmon_dsp.separation.single_trial import response_filter
+from sepmon_service.pages.tables import Table
 
 SUBJECTS, BASELINE_TRIALS, BLIND_TRIALS, TRAINED_TRIALS = 15, 300, 4, 60
 RATE_HZ = 5000.0

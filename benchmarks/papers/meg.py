@@ -8,8 +8,8 @@ other seeds than are reported, so that projection detects about the paper's 91%.
 import numpy as np
 from scipy import signal
 
-from calibration.studies.decorrelation import Continuous
-from dsp.arrays import Floats
+from sepmon.studies._decorrelation import Continuous
+from sepmon_dsp.arrays import Floats
 
 RATE_HZ, STIMULUS_RATE_HZ = 2000.0, 3.0
 N20M_FT = 310.0

@@ -4,10 +4,10 @@ from pathlib import Path
 
 import numpy as np
 
-from calibration.studies.report import Section
-from calibration.studies.tables import Table
-from dsp.arrays import Floats
 from sepmon import studies
+from sepmon.studies._report import Section
+from sepmon_dsp.arrays import Floats
+from sepmon_service.pages.tables import Table
 
 N20_MS, FIRST_FALLEN_TRACE = 19.3, 28
 

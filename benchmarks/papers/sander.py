@@ -3,9 +3,9 @@
 import numpy as np
 
 from benchmarks.papers.meg import session
-from calibration.studies.decorrelation import Decorrelation, decorrelate
-from calibration.studies.report import Section
-from calibration.studies.tables import Table
+from sepmon.studies._decorrelation import Decorrelation, decorrelate
+from sepmon.studies._report import Section
+from sepmon_service.pages.tables import Table
 
 SUBJECTS, DURATION_S = 5, 200
 

@@ -1,8 +1,8 @@
 """Simulated subjects' trials, cut as the monitor cuts them."""
 
-from acquisition.stream import Recording
-from calibration.settings import SiteSettings
-from calibration.trials import Trials, collect
+from sepmon_acquisition.stream import Recording
+from sepmon_calibration.settings import SiteSettings
+from sepmon_calibration.trials import Trials, collect
 
 TIBIAL = SiteSettings(name="left-tibial", nerve="tibial", trigger="S  1")
 STIMULUS_RATE_HZ = 5.1

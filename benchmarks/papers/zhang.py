@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from calibration.studies.report import Section
-from calibration.studies.tables import Table
-from dsp.arrays import Floats
-from dsp.matching_pursuit import gabor, matching_pursuit
-from dsp.stable_components import StableComponent, stable_components
+from sepmon.studies._report import Section
+from sepmon_dsp.arrays import Floats
+from sepmon_dsp.decomposition.matching_pursuit import gabor, matching_pursuit
+from sepmon_dsp.decomposition.stable_components import StableComponent, stable_components
+from sepmon_service.pages.tables import Table
 
 RATE_HZ = 5000.0
 TIMES_MS = np.arange(500) * 1000 / RATE_HZ

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from benchmarks.common import machine
 from benchmarks.speed import commands, live, trial
-from service.warm_up import warm_up
+from sepmon_monitor.warm_up import warm_up
 
 PARTS = {
     "latency": live.latency,

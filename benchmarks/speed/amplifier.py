@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from acquisition.simulator import Patient
-from acquisition.triggers import canonical
+from sepmon_acquisition.simulator import Patient
+from sepmon_acquisition.triggers.matching import canonical
 
 TRIGGER_CHANNEL = "Markers"
 

@@ -6,12 +6,12 @@ from pathlib import Path
 
 import numpy as np
 
-from acquisition.simulator import Patient
-from acquisition.simulator.files import write_patient
 from benchmarks.common import FIRST_SEED, settings_for
 from benchmarks.speed.processes import free_port, running, serve_arguments, wait_until_healthy
-from calibration.trials import collect
-from service.baseline import BaselineJob
+from sepmon_acquisition.simulator import Patient
+from sepmon_acquisition.simulator.files import write_patient
+from sepmon_calibration.trials import collect
+from sepmon_monitor.baseline import BaselineJob
 
 
 def _run(*arguments) -> tuple[float, float]:

@@ -8,7 +8,6 @@ from pathlib import Path
 
 import numpy as np
 
-from acquisition.simulator import Patient, limbs
 from benchmarks.common import FIRST_SEED, table
 from benchmarks.speed.amplifier import Amplifier, Sent
 from benchmarks.speed.processes import (
@@ -19,7 +18,8 @@ from benchmarks.speed.processes import (
     stuck_client,
     wait_until_healthy,
 )
-from service.record import open_case
+from sepmon_acquisition.simulator import Patient, limbs
+from sepmon_service.record import open_case
 
 PATIENT = Patient(FIRST_SEED, channels=32)
 _SETTLING_S = 8.0

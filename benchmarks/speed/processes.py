@@ -15,10 +15,10 @@ from pathlib import Path
 import psutil
 from websockets.asyncio.client import connect
 
-from acquisition.simulator import Patient
 from benchmarks.common import settings_for
 from benchmarks.speed.amplifier import TRIGGER_CHANNEL
-from service.offline import calibrate
+from sepmon_acquisition.simulator import Patient
+from sepmon_service.offline import calibrate
 
 
 def free_port() -> int:

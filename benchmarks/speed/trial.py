@@ -8,16 +8,16 @@ import numpy as np
 from scipy import signal, stats
 from statsmodels.tsa.statespace.kalman_smoother import KalmanSmoother
 
-from acquisition.simulator import Patient
 from benchmarks.common import FIRST_SEED, settings_for
-from calibration.estimator import WaveformEstimator
-from calibration.model import SiteCalibration
-from calibration.trials import collect
-from dsp import features
-from dsp.grid import LENGTH, PRE_MS
-from dsp.wavelet import FREQUENCIES_HZ, OMEGA
-from service.monitor import Monitor
-from service.offline import calibrate
+from sepmon_acquisition.simulator import Patient
+from sepmon_calibration.model import SiteCalibration
+from sepmon_calibration.trials import collect
+from sepmon_calibration.waveform.estimator import WaveformEstimator
+from sepmon_dsp.grid import LENGTH, PRE_MS
+from sepmon_dsp.waveform import features
+from sepmon_dsp.waveform.wavelet import FREQUENCIES_HZ, OMEGA
+from sepmon_monitor.core import Monitor
+from sepmon_service.offline import calibrate
 
 PATIENT = Patient(FIRST_SEED, channels=32, duration_s=65)
 

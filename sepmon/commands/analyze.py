@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from sepmon.commands._summary import describe
+from sepmon.commands._shared.summary import describe
 
 
 def analyze(
@@ -19,8 +19,8 @@ def analyze(
 ) -> None:
     """Run the monitor over a file at full speed."""
     from sepmon._monitoring import analysis_events
-    from service.events import Alarm, Baseline
-    from service.offline import Coverage
+    from sepmon_monitor.events import Alarm, Baseline
+    from sepmon_service.offline import Coverage
 
     coverage = Coverage()
     for event in analysis_events(recording, config, calibration, out):

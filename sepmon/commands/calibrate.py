@@ -5,8 +5,8 @@ from typing import Annotated
 
 import typer
 
-from dsp.errors import SepmonError
-from sepmon.commands._summary import describe
+from sepmon.commands._shared.summary import describe
+from sepmon_dsp.errors import SepmonError
 
 
 def calibrate(
@@ -26,7 +26,7 @@ def calibrate(
         print(*describe(site, summary), sep="\n")
     print(f"Saved {out}")
     if report:
-        from service.reports.write import write_report
+        from sepmon_service.reports.write import write_report
 
         write_report(out, report, overwrite=True)
         print(f"Wrote {report}")

@@ -22,11 +22,11 @@ def check(
     """Check a stream or a file before a case, and suggest its configuration."""
     from dataclasses import replace
 
-    from acquisition.inspection import inspect_recording, probe_stream
-    from acquisition.inspection_report import describe
-    from acquisition.readers import open_recording
-    from acquisition.triggers import matches
-    from service.config_file import load_settings, parse_settings
+    from sepmon_acquisition.files import open_recording
+    from sepmon_acquisition.inspection.report import describe
+    from sepmon_acquisition.inspection.survey import inspect_recording, probe_stream
+    from sepmon_acquisition.triggers.matching import matches
+    from sepmon_service.config_file import load_settings, parse_settings
 
     settings = load_settings(config) if config else parse_settings({})
     stream = settings.stream

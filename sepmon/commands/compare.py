@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from sepmon.commands._study_output import check_folder, progress_bar, show
+from sepmon.commands._shared.study_output import check_folder, progress_bar, show
 
 if TYPE_CHECKING:
-    from calibration.studies.compare import Comparison
+    from sepmon.studies._compare import Comparison
 
 _METHODS_TEXT = (
     "Every trial is judged by components, a mask and models that were learnt from the others. "
@@ -34,11 +34,11 @@ def compare(
     trials: Annotated[int, typer.Option(help="How many of the first good trials to use.")] = 500,
 ) -> None:
     """Rank spatial methods and montages on a recording, by cross-validation."""
-    from calibration.matched_filter import NoResponseError
-    from calibration.studies.report import Section, write_report
-    from calibration.studies.tables import Table
     from sepmon import studies
-    from sepmon._study_inputs import site_names
+    from sepmon.studies._inputs import site_names
+    from sepmon.studies._report import Section, write_report
+    from sepmon_calibration.matched_filter import NoResponseError
+    from sepmon_service.pages.tables import Table
 
     check_folder(out)
     found: list[Comparison] = []

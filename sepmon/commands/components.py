@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from sepmon.commands._study_output import check_folder, progress_bar, show
+from sepmon.commands._shared.study_output import check_folder, progress_bar, show
 
 _TABLE_TEXT = (
     "Mean ± SD of each class of Gabor atoms. Letters hold within one period only. Amplitude is "
@@ -32,8 +32,8 @@ def components(
     ] = None,
 ) -> None:
     """Find the stable time-frequency components of many averages, by matching pursuit."""
-    from calibration.studies.report import Section, write_report
     from sepmon import studies
+    from sepmon.studies._report import Section, write_report
 
     check_folder(out)
     study = studies.components(

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from sepmon.commands import _serving
+from sepmon.commands._shared import serving as _serving
 
 
 def demo(
@@ -25,7 +25,7 @@ def demo(
     rooms: _serving.Rooms = None,
 ) -> None:
     """Monitor a simulated patient, over LSL on this machine, through an injury and a recovery."""
-    from acquisition.loopback import confine_lsl
+    from sepmon_acquisition.loopback import confine_lsl
 
     confine_lsl()
     with (
@@ -34,8 +34,8 @@ def demo(
             host, port, token_file, (tls_cert, tls_key), allow_host, allow_origin, rooms
         ) as server,
     ):
-        from acquisition.player import Player
-        from service.live import demo
+        from sepmon_acquisition.lsl.player import Player
+        from sepmon_service.live import demo
 
         print("Learning a simulated patient's baseline. The first run also compiles.", flush=True)
         patient, name = demo.demo_patient(sites), demo.stream_name(case_dir, server.port)

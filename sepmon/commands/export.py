@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
-from dsp.errors import SepmonError
+from sepmon_dsp.errors import SepmonError
 
 
 class Format(StrEnum):
@@ -28,12 +28,12 @@ def export(
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace an earlier one.")] = False,
 ) -> None:
     """Write a case as EDF+, as BIDS-EEG or as CSV tables."""
-    from sepmon.commands._study_output import show
-    from service.exports.bids import Entities, export_bids
-    from service.exports.edf import export_edf
-    from service.exports.tables import export_tables
-    from service.record import open_case
-    from service.reports.output import Output
+    from sepmon.commands._shared.study_output import show
+    from sepmon_service.exports.bids import Entities, export_bids
+    from sepmon_service.exports.edf import export_edf
+    from sepmon_service.exports.tables import export_tables
+    from sepmon_service.record import open_case
+    from sepmon_service.reports.output import Output
 
     given = {"subject": subject, "session": session, "task": task, "run": run}
     names: dict[str, Any] = {name: value for name, value in given.items() if value is not None}

@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from dsp.errors import SepmonError
+from sepmon_dsp.errors import SepmonError
 
 _LINGER_S = 1.0  # Closing an outlet throws away what its listeners have not yet received.
 
@@ -23,10 +23,10 @@ def play(
     speed: Annotated[float, typer.Option(min=0.01, max=1000, help="Times real time.")] = 1.0,
 ) -> None:
     """Stream a recording over LSL, as an amplifier would. It starts when something listens."""
-    from acquisition.player import Player
-    from acquisition.readers import open_recording
-    from acquisition.stream import Sweeps
-    from service.config_file import load_settings, parse_settings
+    from sepmon_acquisition.files import open_recording
+    from sepmon_acquisition.lsl.player import Player
+    from sepmon_acquisition.stream import Sweeps
+    from sepmon_service.config_file import load_settings, parse_settings
 
     stream = (load_settings(config) if config else parse_settings({})).stream
     opened = open_recording(recording, stream)

@@ -14,7 +14,7 @@ def report(
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace that file.")] = False,
 ) -> None:
     """Write a case or a calibration as one printable HTML file."""
-    from service.reports.write import write_report
+    from sepmon_service.reports.write import write_report
 
     write_report(source, out, overwrite=overwrite)
     print(f"Wrote {out}")

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from sepmon.commands import _serving
+from sepmon.commands._shared import serving as _serving
 
 
 def review(

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from sepmon.commands import _serving
+from sepmon.commands._shared import serving as _serving
 
 
 def serve(
@@ -32,8 +32,8 @@ def serve(
     with _serving.serving(
         host, port, token_file, (tls_cert, tls_key), allow_host, allow_origin, rooms
     ) as server:
-        from calibration.file import Calibration
-        from service.config_file import load_settings
+        from sepmon_calibration.file import Calibration
+        from sepmon_service.config_file import load_settings
 
         settings = load_settings(config) if config else None
         server.room.open(settings, Calibration.load(calibration) if calibration else None, case_dir)

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 from typer import Option
 
-from dsp.errors import SepmonError
+from sepmon_dsp.errors import SepmonError
 
 
 def simulate(
@@ -30,9 +30,9 @@ def simulate(
     ] = None,
 ) -> None:
     """Write a simulated recording, with a configuration for it and the truth behind it."""
-    from acquisition.simulator import Patient, limbs
-    from acquisition.simulator.files import write_patient
-    from acquisition.simulator.typed_script import parse_event
+    from sepmon_acquisition.simulator import Patient, limbs
+    from sepmon_acquisition.simulator.files import write_patient
+    from sepmon_acquisition.simulator.typed_script import parse_event
 
     if mains not in (50, 60):
         raise SepmonError(f"--mains is 50 or 60, not {mains}.")

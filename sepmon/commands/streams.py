@@ -9,8 +9,8 @@ def streams(
     timeout: Annotated[float, typer.Option(min=0.1, max=60, help="Seconds to search.")] = 2.0,
 ) -> None:
     """List the LSL streams on the network."""
-    from acquisition.lsl import list_streams
-    from acquisition.text import listing
+    from sepmon_acquisition.lsl import list_streams
+    from sepmon_acquisition.text import listing
 
     found = list_streams(timeout)
     if not found:

@@ -9,9 +9,9 @@ from pathlib import Path
 
 import numpy as np
 
-from acquisition.lsl import Connected, Notice
-from acquisition.simulator import Patient
-from acquisition.stream import Block
+from sepmon_acquisition.lsl import Connected, Notice
+from sepmon_acquisition.simulator import Patient
+from sepmon_acquisition.stream import Block
 
 CONFIG = Path(__file__).resolve().parents[2] / "config"
 

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import signal
 
-from acquisition.simulator import Cautery, Patient, SimulatedSite
+from sepmon_acquisition.simulator import Cautery, Patient, SimulatedSite
 from tests.acquisition import writers
 from tests.acquisition.helpers import read_all
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from acquisition.clock import SampleClock
+from sepmon_acquisition.clock import SampleClock
 
 RATE_HZ = 1000
 

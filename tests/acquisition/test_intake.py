@@ -5,13 +5,13 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from acquisition.intake import Intake
-from acquisition.layout import Channel, plan_layout
-from acquisition.readers import open_recording
-from acquisition.settings import StreamSettings
-from acquisition.simulator import Cautery, StimulatorOff, limbs
-from acquisition.stream import ARTIFACT, Block, Trigger
-from service.config_file import load_settings
+from sepmon_acquisition.files import open_recording
+from sepmon_acquisition.intake import Intake
+from sepmon_acquisition.layout import Channel, plan_layout
+from sepmon_acquisition.settings import StreamSettings
+from sepmon_acquisition.simulator import Cautery, StimulatorOff, limbs
+from sepmon_acquisition.stream import ARTIFACT, Block, Trigger
+from sepmon_service.config_file import load_settings
 from tests.acquisition import look_alike
 from tests.acquisition.helpers import CONFIG, Heard, read_all, simulated
 

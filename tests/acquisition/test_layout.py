@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
 
-from acquisition.labels import distinct_labels, find_channels
-from acquisition.layout import Channel, plan_layout
-from acquisition.settings import StreamSettings
-from acquisition.text import decode
-from dsp.errors import SepmonError
+from sepmon_acquisition.labels import distinct_labels, find_channels
+from sepmon_acquisition.layout import Channel, plan_layout
+from sepmon_acquisition.settings import StreamSettings
+from sepmon_acquisition.text import decode
+from sepmon_dsp.errors import SepmonError
 
 
 @pytest.mark.parametrize(

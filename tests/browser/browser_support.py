@@ -9,8 +9,8 @@ from dataclasses import replace
 
 from playwright.sync_api import sync_playwright
 
-from acquisition.simulator import ResponseChange, StimulatorOff
-from service.live.demo import settings_for
+from sepmon_acquisition.simulator import ResponseChange, StimulatorOff
+from sepmon_service.live.demo import settings_for
 from tests.service.live_support import (
     ThreadedService,
     calibration_for,

@@ -6,8 +6,8 @@ from dataclasses import replace
 import pytest
 from playwright.sync_api import expect
 
-from acquisition.simulator import SimulatedSite
-from service.api.access import Access
+from sepmon_acquisition.simulator import SimulatedSite
+from sepmon_service.api.access import Access
 from tests.browser.browser_support import Relay, press, steered_case, tile
 from tests.service.live_support import ThreadedService, quiet_patient
 

@@ -3,8 +3,8 @@
 import pytest
 from playwright.sync_api import expect
 
-from acquisition.simulator import limbs
-from service.settings import Settings
+from sepmon_acquisition.simulator import limbs
+from sepmon_monitor.settings import Settings
 from tests.browser.browser_support import steered_case, tile
 from tests.service.live_support import ThreadedService, playing, quiet_patient
 

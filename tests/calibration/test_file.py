@@ -7,11 +7,11 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from acquisition.simulator import Patient, ResponseChange, limbs
-from acquisition.stream import Montage
-from calibration.file import Calibration
-from dsp.errors import SepmonError
-from service.monitor import Monitor
+from sepmon_acquisition.simulator import Patient, ResponseChange, limbs
+from sepmon_acquisition.stream import Montage
+from sepmon_calibration.file import Calibration
+from sepmon_dsp.errors import SepmonError
+from sepmon_monitor.core import Monitor
 from tests.core_support import PATIENT, alarms, calibration_of, of_type, settings_for
 
 VERSION_1 = Path(__file__).with_name("version-1.sepcal")

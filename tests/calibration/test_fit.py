@@ -3,16 +3,16 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from acquisition.simulator import ElectrodeFault, ResponseChange, limbs
-from acquisition.simulator.oracle import true_d_prime
-from calibration.estimator import WaveformEstimator
-from calibration.fit import calibrate_site
-from calibration.matched_filter import NoResponseError, fit_matched_filter
-from calibration.settings import CalibrationSettings, PeakSettings
-from dsp import features
-from dsp.errors import SepmonError
-from dsp.evidence import ON_TIME, EvidenceEstimator
-from dsp.grid import TIMES_MS
+from sepmon_acquisition.simulator import ElectrodeFault, ResponseChange, limbs
+from sepmon_acquisition.simulator.oracle import true_d_prime
+from sepmon_calibration.fit import calibrate_site
+from sepmon_calibration.matched_filter import NoResponseError, fit_matched_filter
+from sepmon_calibration.settings import CalibrationSettings, PeakSettings
+from sepmon_calibration.waveform.estimator import WaveformEstimator
+from sepmon_dsp.errors import SepmonError
+from sepmon_dsp.evidence.scoring import ON_TIME, EvidenceEstimator
+from sepmon_dsp.grid import TIMES_MS
+from sepmon_dsp.waveform import features
 from tests.core_support import (
     PATIENT,
     SITE,

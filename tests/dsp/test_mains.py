@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from dsp.mains import MainsCanceller, is_locked
+from sepmon_dsp.mains import MainsCanceller, is_locked
 
 RATE_HZ = 2000.0
 NOWHERE = np.zeros((0, 2), dtype=np.int64)

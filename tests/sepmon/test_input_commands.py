@@ -8,16 +8,16 @@ import numpy as np
 import pytest
 from typer.testing import CliRunner
 
-from acquisition.inspection import inspect_recording, probe_stream
-from acquisition.inspection_report import findings, suggested_configuration
-from acquisition.lsl import LslSource
-from acquisition.player import Player
-from acquisition.readers import from_array
-from acquisition.settings import StreamSettings
-from acquisition.simulator import ElectrodeFault, Patient, limbs
-from dsp.errors import SepmonError
 from sepmon.cli import build_app
-from service.config_file import parse_settings
+from sepmon_acquisition.files import from_array
+from sepmon_acquisition.inspection.report import findings, suggested_configuration
+from sepmon_acquisition.inspection.survey import inspect_recording, probe_stream
+from sepmon_acquisition.lsl import LslSource
+from sepmon_acquisition.lsl.player import Player
+from sepmon_acquisition.settings import StreamSettings
+from sepmon_acquisition.simulator import ElectrodeFault, Patient, limbs
+from sepmon_dsp.errors import SepmonError
+from sepmon_service.config_file import parse_settings
 from tests.acquisition import writers
 from tests.acquisition.helpers import Heard, outlet, simulated, unique
 

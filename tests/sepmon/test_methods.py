@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from dsp.errors import SepmonError
 from sepmon._methods import matching_pursuit, separate
+from sepmon_dsp.errors import SepmonError
 
 DATA = np.random.default_rng(0).laplace(size=(3, 200))
 

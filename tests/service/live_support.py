@@ -26,13 +26,13 @@ from pathlib import Path
 import httpx
 from websockets.sync.client import connect
 
-from acquisition.loopback import confine_lsl
-from acquisition.player import Player
-from acquisition.simulator import Patient
-from service.api.access import Access
-from service.api.server import Server
-from service.config_file import load_settings
-from service.live.demo import calibrate_on_another_take, settings_for
+from sepmon_acquisition.loopback import confine_lsl
+from sepmon_acquisition.lsl.player import Player
+from sepmon_acquisition.simulator import Patient
+from sepmon_service.api.access import Access
+from sepmon_service.api.server import Server
+from sepmon_service.config_file import load_settings
+from sepmon_service.live.demo import calibrate_on_another_take, settings_for
 
 PATIENCE_S = 120
 """For what takes a second: the machine may be loaded, and the kernels not yet compiled."""

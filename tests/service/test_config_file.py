@@ -5,8 +5,8 @@ import tomllib
 import numpy as np
 import pytest
 
-from dsp.errors import SepmonError
-from service.config_file import load_settings, parse_settings, tables
+from sepmon_dsp.errors import SepmonError
+from sepmon_service.config_file import load_settings, parse_settings, tables
 from tests.acquisition.helpers import CONFIG
 
 PLAIN = """\

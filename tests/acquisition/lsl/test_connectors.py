@@ -4,9 +4,9 @@ import mne
 import numpy as np
 import pytest
 
-from acquisition.lsl import LslSource, Notice
-from acquisition.triggers import matches
-from service.config_file import load_settings
+from sepmon_acquisition.lsl import LslSource, Notice
+from sepmon_acquisition.triggers.matching import matches
+from sepmon_service.config_file import load_settings
 from tests.acquisition import writers
 from tests.acquisition.helpers import (
     CONFIG,

@@ -7,13 +7,13 @@ import numpy as np
 import pylsl
 import pytest
 
-from acquisition.intake import Intake
-from acquisition.lsl import Connected, LslSource, Notice, links, list_streams
-from acquisition.player import Player
-from acquisition.settings import StreamSettings
-from acquisition.simulator import Dropout, Patient
-from acquisition.stream import Block, Montage
-from dsp.errors import SepmonError
+from sepmon_acquisition.intake import Intake
+from sepmon_acquisition.lsl import Connected, LslSource, Notice, links, list_streams
+from sepmon_acquisition.lsl.player import Player
+from sepmon_acquisition.settings import StreamSettings
+from sepmon_acquisition.simulator import Dropout, Patient
+from sepmon_acquisition.stream import Block, Montage
+from sepmon_dsp.errors import SepmonError
 from tests.acquisition.helpers import (
     Heard,
     connected,

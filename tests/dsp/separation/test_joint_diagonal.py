@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from dsp.separation.covariances import lagged_covariances
-from dsp.separation.joint_diagonal import joint_diagonalise, strongest_eigenmatrices
+from sepmon_dsp.separation.covariances import lagged_covariances
+from sepmon_dsp.separation.joint_diagonal import joint_diagonalise, strongest_eigenmatrices
 
 
 def nearly_diagonalisable(count, size, error, seed=0):

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
-from dsp.errors import SepmonError
-from dsp.separation import METHODS, separate
+from sepmon_dsp.errors import SepmonError
+from sepmon_dsp.separation import METHODS, separate
 
 
 def mixture(sources=4, channels=4, samples=8000, noise=0.0, seed=0):

@@ -1,7 +1,7 @@
 import numpy as np
 
-from dsp.matching_pursuit import gabor
-from dsp.separation.single_trial import single_trial_sobi
+from sepmon_dsp.decomposition.matching_pursuit import gabor
+from sepmon_dsp.separation.single_trial import single_trial_sobi
 
 TIMES_MS = np.arange(190.0)
 RESPONSE = gabor(TIMES_MS, 90, 45, 30, 1.0)

@@ -7,10 +7,10 @@ import pytest
 import trustme
 from websockets.exceptions import ConnectionClosed, InvalidStatus
 
-from dsp.errors import SepmonError
-from service.api import limits
-from service.api.access import Access, parse_origin, read_tokens
-from service.api.server import Server
+from sepmon_dsp.errors import SepmonError
+from sepmon_service.api import limits
+from sepmon_service.api.access import Access, parse_origin, read_tokens
+from sepmon_service.api.server import Server
 from tests.service.live_support import (
     ThreadedService,
     eventually,

@@ -4,12 +4,12 @@ from pathlib import Path
 import pytest
 from websockets.exceptions import InvalidStatus
 
-from calibration.file import Calibration
-from service.api import hub, limits, reference
-from service.api.messages import Events, Snapshot
-from service.events import Note
-from service.record import open_case, trends
-from service.record.schema import Entry
+from sepmon_calibration.file import Calibration
+from sepmon_monitor.events import Note
+from sepmon_service.api import hub, limits, reference
+from sepmon_service.api.messages import Events, Snapshot
+from sepmon_service.record import open_case, trends
+from sepmon_service.record.schema import Entry
 from tests.service.live_support import ThreadedService, eventually, monitoring_here
 from tests.service.record.make_version_1 import VERSION_1
 
@@ -159,7 +159,9 @@ def test_events_that_are_gone_are_not_skipped_in_silence():
 
 def test_the_message_reference_is_current():
     page = PAGE.read_text("utf-8")
-    assert page == reference.updated(page), "run: python -m service.api.reference docs/api.md"
+    assert page == reference.updated(page), (
+        "run: python -m sepmon_service.api.reference docs/api.md"
+    )
 
 
 def test_every_route_and_trend_is_documented(service):

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from acquisition.stream import Block, Montage
-from calibration.settings import SiteSettings
-from service.record import CaseMeta, open_case
-from service.record.schema import Entry
-from service.record.writer import CaseWriter, create_case
-from service.settings import Settings
+from sepmon_acquisition.stream import Block, Montage
+from sepmon_calibration.settings import SiteSettings
+from sepmon_monitor.settings import Settings
+from sepmon_service.record import CaseMeta, open_case
+from sepmon_service.record.schema import Entry
+from sepmon_service.record.writer import CaseWriter, create_case
 
 
 def noise(count, channels=2, seed=0):

@@ -4,9 +4,9 @@ import mne_bids
 import numpy as np
 import pytest
 
-from acquisition.stream import Block, Trigger
-from dsp.errors import SepmonError
 from sepmon import read
+from sepmon_acquisition.stream import Block, Trigger
+from sepmon_dsp.errors import SepmonError
 from tests.service.exports.raw_cases import in_blocks, marked, noise, raw_case, recorded
 from tests.service.reports.cases import eventful_case, sepmon
 

@@ -8,14 +8,14 @@ import numpy as np
 import pyedflib
 import pytest
 
-from acquisition.stream import Block, Trigger
-from calibration.settings import PeakSettings
-from dsp.errors import SepmonError
 from sepmon import analyze
-from service.config_file import load_settings
-from service.events import Note
-from service.exports import edf_file
-from service.exports.edf_scale import record_length
+from sepmon_acquisition.stream import Block, Trigger
+from sepmon_calibration.settings import PeakSettings
+from sepmon_dsp.errors import SepmonError
+from sepmon_monitor.events import Note
+from sepmon_service.config_file import load_settings
+from sepmon_service.exports import edf_file
+from sepmon_service.exports.edf_scale import record_length
 from tests.service.exports.raw_cases import in_blocks, marked, noise, raw_case, recorded
 from tests.service.reports.cases import eventful_case, sepmon
 

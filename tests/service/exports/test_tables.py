@@ -3,7 +3,7 @@ from datetime import datetime
 
 import pytest
 
-from dsp.errors import SepmonError
+from sepmon_dsp.errors import SepmonError
 from tests.service.exports.raw_cases import raw_case
 from tests.service.reports.cases import NOTES, eventful_case, sepmon
 

@@ -8,11 +8,11 @@ import time
 
 import pytest
 
-from service.baseline import BaselineJob
-from service.live import session
-from service.monitor import Monitor
-from service.record import open_case, recorder, replay
-from service.record.writer import CaseWriter
+from sepmon_monitor.baseline import BaselineJob
+from sepmon_monitor.core import Monitor
+from sepmon_service.live import session
+from sepmon_service.record import open_case, recorder, replay
+from sepmon_service.record.writer import CaseWriter
 from tests.service.live_support import (
     ThreadedService,
     calibration_for,

@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import pytest
 
-from acquisition.simulator import limbs
-from dsp.errors import SepmonError
-from service.record import open_case
-from service.settings import AlarmSettings
+from sepmon_acquisition.simulator import limbs
+from sepmon_dsp.errors import SepmonError
+from sepmon_monitor.settings import AlarmSettings
+from sepmon_service.record import open_case
 from tests.service.live_support import (
     ThreadedService,
     calibration_for,

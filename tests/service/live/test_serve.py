@@ -16,14 +16,14 @@ import pytest
 from websockets.exceptions import ConnectionClosed
 
 import sepmon
-from acquisition.lsl.library import load_pylsl
-from acquisition.simulator import ResponseChange
-from dsp.errors import SepmonError
-from service.api.access import Access
-from service.api.server import Server
-from service.live import demo
-from service.monitor import Monitor
-from service.record import open_case, replay
+from sepmon_acquisition.lsl.library import load_pylsl
+from sepmon_acquisition.simulator import ResponseChange
+from sepmon_dsp.errors import SepmonError
+from sepmon_monitor.core import Monitor
+from sepmon_service.api.access import Access
+from sepmon_service.api.server import Server
+from sepmon_service.live import demo
+from sepmon_service.record import open_case, replay
 from tests.service.live_support import (
     PATIENCE_S,
     Service,

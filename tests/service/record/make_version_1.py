@@ -7,14 +7,14 @@ import shutil
 import tempfile
 from pathlib import Path
 
-from acquisition.simulator import ResponseChange
-from acquisition.stream import Block
-from service.actions import Acknowledge, AddNote, EndCase
-from service.live.demo import calibrate_on_another_take, settings_for
-from service.live.driver import Driver
-from service.live.journal import Journal
-from service.record import CaseMeta, open_case
-from service.record.writer import create_case
+from sepmon_acquisition.simulator import ResponseChange
+from sepmon_acquisition.stream import Block
+from sepmon_monitor.actions import Acknowledge, AddNote, EndCase
+from sepmon_service.live.demo import calibrate_on_another_take, settings_for
+from sepmon_service.live.driver import Driver
+from sepmon_service.live.journal import Journal
+from sepmon_service.record import CaseMeta, open_case
+from sepmon_service.record.writer import create_case
 from tests.service.live_support import quiet_patient
 
 VERSION_1 = Path(__file__).with_name("version_1.sqlite")

@@ -6,13 +6,13 @@ import sqlite3
 import numpy as np
 import pytest
 
-from acquisition.simulator import Cautery, Dropout, ResponseChange, limbs
-from acquisition.stream import Block
-from dsp.errors import SepmonError
-from service.record import open_case, recorder, replay, trends
-from service.record.schema import Entry
-from service.record.writer import CaseWriter
-from service.state import CaseState
+from sepmon_acquisition.simulator import Cautery, Dropout, ResponseChange, limbs
+from sepmon_acquisition.stream import Block
+from sepmon_dsp.errors import SepmonError
+from sepmon_monitor.state import CaseState
+from sepmon_service.record import open_case, recorder, replay, trends
+from sepmon_service.record.schema import Entry
+from sepmon_service.record.writer import CaseWriter
 from tests.service.live_support import eventually, quiet_patient
 from tests.service.record.make_version_1 import VERSION_1, record_case
 

@@ -7,13 +7,20 @@ from pathlib import Path
 
 from typer.testing import CliRunner
 
-from acquisition.simulator import Cautery, Dropout, ResponseChange, StimulatorOff, limbs
 from sepmon.cli import build_app
-from service.actions import Acknowledge, AddNote, CorrectPeaks, EndCase, PauseAudio, Rebaseline
-from service.live.demo import settings_for
-from service.live.journal import Journal
-from service.record import CaseMeta, open_case
-from service.record.writer import create_case
+from sepmon_acquisition.simulator import Cautery, Dropout, ResponseChange, StimulatorOff, limbs
+from sepmon_monitor.actions import (
+    Acknowledge,
+    AddNote,
+    CorrectPeaks,
+    EndCase,
+    PauseAudio,
+    Rebaseline,
+)
+from sepmon_service.live.demo import settings_for
+from sepmon_service.live.journal import Journal
+from sepmon_service.record import CaseMeta, open_case
+from sepmon_service.record.writer import create_case
 from tests.service.live_support import quiet_patient
 from tests.service.record.make_version_1 import Nobody
 

@@ -7,18 +7,18 @@ from datetime import UTC, datetime
 import numpy as np
 import pytest
 
-from dsp.errors import SepmonError
-from service.actions import AddNote, EndCase, Fault
-from service.events import Alarm, Level, Status
-from service.live.demo import settings_for
-from service.record import CaseMeta, open_case
-from service.record.writer import create_case
-from service.reports import document, figures
-from service.reports.clock import Clock, EventTimes
-from service.reports.history import History
-from service.reports.sources import analysis_history, case_history
-from service.reports.trend_figures import draw_trends
-from service.settings import Settings
+from sepmon_dsp.errors import SepmonError
+from sepmon_monitor.actions import AddNote, EndCase, Fault
+from sepmon_monitor.events import Alarm, Level, Status
+from sepmon_monitor.settings import Settings
+from sepmon_service.live.demo import settings_for
+from sepmon_service.record import CaseMeta, open_case
+from sepmon_service.record.writer import create_case
+from sepmon_service.reports import document, figures
+from sepmon_service.reports.clock import Clock, EventTimes
+from sepmon_service.reports.history import History
+from sepmon_service.reports.sources import analysis_history, case_history
+from sepmon_service.reports.trend_figures import draw_trends
 from tests.service.live_support import quiet_patient
 from tests.service.record.make_version_1 import VERSION_1
 from tests.service.reports.cases import NOTES, PATIENT, eventful_case, record, sepmon

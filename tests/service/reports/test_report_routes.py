@@ -7,8 +7,8 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from service.api import report_routes
-from service.api.access import Access
+from sepmon_service.api import report_routes
+from sepmon_service.api.access import Access
 from tests.browser.browser_support import chromium, find_chromium
 from tests.service.live_support import PATIENCE_S, ThreadedService, eventually
 from tests.service.reports.cases import NAME, NOTES, eventful_case

@@ -1,0 +1,1 @@
+"""What `sepmon check` and the set-up page find out about an input."""

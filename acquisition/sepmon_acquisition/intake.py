@@ -1,0 +1,156 @@
+"""The path that every source's samples take, live or from a file, on their way to the monitor."""
+
+import math
+from collections import deque
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sepmon_acquisition.layout import Layout
+from sepmon_acquisition.stream import ARTIFACT, Block, Trigger
+from sepmon_acquisition.triggers.artifact import Artifact, ArtifactDetector
+from sepmon_acquisition.triggers.channel import TriggerDecoder
+from sepmon_acquisition.triggers.marker_offset import MAX_JITTER_S, MAX_OFFSET_S
+from sepmon_acquisition.triggers.marker_timing import MarkerAligner
+from sepmon_acquisition.triggers.matching import canonical, marker_keys, wants_artifact
+from sepmon_acquisition.triggers.stimulus_train import StimulusTrain
+
+
+class Intake:
+    """Turns raw samples and markers into blocks in µV with true, single triggers.
+
+    Samples are held back only while a trigger that belongs among them may still be found.
+    """
+
+    def __init__(self, layout: Layout, wanted: Sequence[str | int]) -> None:
+        rate_hz = layout.montage.sampling_rate_hz
+        self._keys = marker_keys(wanted)
+        self._detector = ArtifactDetector(rate_hz, len(layout.signals)) if wanted else None
+        self._train = self.aligner = None
+        if self._detector and wants_artifact(wanted):
+            self._train = StimulusTrain(self._detector, rate_hz)
+        if self._detector and self._keys:
+            self.aligner = MarkerAligner(self._keys, rate_hz, self._detector.lag)
+        self._held: deque[Block] = deque()
+        self._marked: deque[float] = deque(maxlen=1000)
+        self._found: deque[float] = deque()
+        self._coded: set[str] = set()
+        self._end = self._released = 0
+        self.use(layout)
+
+    def use(self, layout: Layout) -> None:
+        """Go on with another connection to the same montage."""
+        self.layout = layout
+        rate_hz = layout.montage.sampling_rate_hz
+        self._decoder = TriggerDecoder(rate_hz, self._keys, layout.trigger_scale)
+
+    @property
+    def problem(self) -> str | None:
+        """Why the triggers cannot be trusted, if they cannot."""
+        if self._decoder.flooded:
+            return (
+                f"The channel {self.layout.trigger_label!r} changes all the time, so it holds no "
+                "trigger codes. Set trigger_channel under [stream] to one that does, or use "
+                'trigger = "artifact".'
+            )
+        if self.aligner is None:
+            return None
+        if self.aligner.out_of_step:
+            return (
+                "The markers do not line up with the stimulus artefacts. Use a trigger channel, "
+                'or trigger = "artifact".'
+            )
+        shift_ms = 1000 * self.aligner.correction / self.layout.montage.sampling_rate_hz
+        if len(self._keys) > 1 and abs(shift_ms) > 25:
+            return (
+                "The markers are so far from the stimulus artefacts that one site could be taken "
+                "for another. Check each site by stimulating it alone, or use a trigger channel."
+            )
+        return None
+
+    def feed(
+        self,
+        start: int,
+        raw: NDArray[Any],
+        markers: Sequence[Trigger] = (),
+        rough: Sequence[Trigger] = (),
+    ) -> list[Block]:
+        """Take raw samples, shaped (samples, channels), and return what is ready.
+
+        `rough` markers are placed by their arrival, and count only where an artefact is found.
+        """
+        samples_uv = self.layout.microvolts(raw)
+        coded = []
+        if self.layout.trigger is not None:
+            coded = self._decoder.decode(start, raw[:, self.layout.trigger])
+            self._coded.update(trigger.label for trigger in coded)
+            # Where a code comes both ways, the channel has the better timing.
+            markers = [each for each in markers if canonical(each.label) not in self._coded]
+        if self._detector is None:
+            return [Block(start, samples_uv, _in_order([*coded, *markers, *rough]))]
+        if len(raw):
+            self._held.append(Block(start, samples_uv))
+        self._end = start + len(raw)
+        artifacts = self._detector.feed(start, samples_uv)
+        triggers = [*coded, *markers]
+        limit: float = self._end
+        if self.aligner:
+            if triggers or rough:
+                triggers = self.aligner.add(coded, "sampled") + self.aligner.add(markers, "stamped")
+                self.aligner.add(rough, "rough")
+            triggers += self._aligned(start, artifacts, self._detector.known_until)
+            limit = self.aligner.hold_from(self._end)
+        if self._train:
+            # A reviewer's "Artifact" annotation is no stimulus.
+            triggers = [each for each in triggers if canonical(each.label) != ARTIFACT]
+            self._found += self._train.feed(artifacts)
+            known = self._train.known_until
+            if self.aligner:  # Any marker within reach may yet claim an artefact.
+                reach = (MAX_OFFSET_S + 2 * MAX_JITTER_S) * self.layout.montage.sampling_rate_hz
+                known = min(known, self.aligner.first_pending) - reach
+            triggers += self._unmarked(known if self.aligner else math.inf)
+            limit = min(limit, known)
+        return self._release(limit, triggers)
+
+    def flush(self) -> list[Block]:
+        """Return all that is held back, because the samples have ended or paused."""
+        triggers = self._aligned(self._end, [], math.inf) + self._unmarked(math.inf)
+        return self._release(self._end, triggers)
+
+    def _aligned(self, start: int, artifacts: list[Artifact], known: float) -> list[Trigger]:
+        triggers = self.aligner.advance(start, artifacts, known) if self.aligner else []
+        self._marked += [trigger.position for trigger in triggers]
+        return triggers
+
+    def _unmarked(self, before: float) -> list[Trigger]:
+        """Return the stimuli found from their artefact that belong to no site with markers."""
+        slack = 0.002 * self.layout.montage.sampling_rate_hz + 1
+        triggers = []
+        while self._found and self._found[0] < before:
+            position = self._found.popleft()
+            if not any(abs(position - marked) <= slack for marked in self._marked):
+                triggers.append(Trigger(position, ARTIFACT))
+        return triggers
+
+    def _release(self, limit: float, triggers: list[Trigger]) -> list[Block]:
+        blocks = []
+        while self._held and self._held[0].start + 1 <= limit:
+            block = self._held.popleft()
+            count = math.floor(limit) - block.start
+            if count < len(block.samples_uv):
+                self._held.appendleft(Block(block.start + count, block.samples_uv[count:]))
+                block = Block(block.start, block.samples_uv[:count])
+            blocks.append(block)
+            self._released = block.end
+        if triggers:
+            nothing = np.empty((0, len(self.layout.signals)), np.float32)
+            resume = self._released or (self._held[0].start if self._held else self._end)
+            first = blocks[0] if blocks else Block(resume, nothing)
+            blocks[:1] = [Block(first.start, first.samples_uv, _in_order(triggers))]
+        return blocks
+
+
+def _in_order(triggers: list[Trigger]) -> tuple[Trigger, ...]:
+    return tuple(sorted(triggers, key=lambda trigger: trigger.position))

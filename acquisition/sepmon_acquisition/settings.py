@@ -1,0 +1,64 @@
+"""Settings for reading a stream or a file."""
+
+from typing import Literal
+
+from pydantic import BaseModel, ConfigDict, Field, field_validator
+
+from sepmon_acquisition.units import microvolts_per
+
+
+class Section(BaseModel):
+    """A table of the configuration. Unknown keys are errors, so that a typo cannot pass."""
+
+    model_config = ConfigDict(
+        extra="forbid", frozen=True, allow_inf_nan=False, use_attribute_docstrings=True
+    )
+
+
+class SweepSettings(Section):
+    """`[stream.sweeps]`: what a file of cut sweeps does not say itself."""
+
+    sampling_rate_hz: float | None = Field(default=None, gt=0)
+    """The sweeps' sampling rate."""
+    first_sample_ms: float | None = Field(default=None, ge=-10_000, le=20)
+    """The time of each sweep's first sample from its stimulus, such as -20 or 0."""
+    trials_in: Literal["rows", "columns"] | None = None
+    """Whether a sweep is a row or a column. Of three axes, "rows" is the first."""
+    variable: str | None = None
+    """The variable that holds the sweeps, in a .mat or .npz file with several."""
+    interval_s: float | None = Field(default=None, gt=0, le=3600)
+    """The time from one sweep to the next. By default, that of 4.7 stimuli a second."""
+    averaged: bool = False
+    """Each sweep is an average of many stimuli."""
+
+
+class StreamSettings(Section):
+    """`[stream]`: where samples and triggers come from."""
+
+    name: str | None = Field(default=None, min_length=1)
+    """The LSL stream's name. Not needed for a recording."""
+    trigger_channel: str | None = Field(default=None, min_length=1)
+    """The channel that carries trigger codes. By default, one that is named or typed as such."""
+    marker_stream: str | None = Field(default=None, min_length=1)
+    """The LSL stream that carries markers. By default, one named after the stream."""
+    unit: str | None = None
+    """Overrides the unit that the stream or file states: "V", "mV", "uV" or "nV"."""
+    channels: tuple[str, ...] | None = Field(default=None, min_length=1)
+    """The channels to read. By default, all but trigger, status, counter and sensor channels."""
+    sweeps: SweepSettings = SweepSettings()
+
+    @field_validator("unit")
+    @classmethod
+    def _unit_is_a_voltage(cls, unit: str | None) -> str | None:
+        if unit is not None and microvolts_per(unit) is None:
+            raise ValueError('should be "V", "mV", "uV" or "nV"')
+        return unit
+
+
+class TrialSettings(Section):
+    """`[trials]`: how a trial is cut and when it is rejected."""
+
+    bridge_ms: float = Field(default=4.0, ge=0, le=12)
+    """The stimulus artefact is bridged from 1 ms before each stimulus until this long after."""
+    reject_uv: float = Field(default=250.0, gt=0)
+    """A trial is rejected when a channel swings further than this, slow waves aside."""

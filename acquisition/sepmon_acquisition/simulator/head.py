@@ -1,0 +1,77 @@
+"""Electrodes on a unit sphere (x right, y front, z up), and the field of a dipole inside it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sepmon_dsp.arrays import Floats
+from sepmon_dsp.errors import SepmonError
+
+MAX_CHANNELS = 128
+
+# Each montage holds the smaller ones, so that channel counts can be compared on one patient.
+_ORDER = (
+    "Cz CP3 CP4 Pz CPz FCz C3 C4 F3 F4 P3 P4 T7 T8 Oz Fpz C1 C2 CP1 CP2 FC1 FC2 FC5 FC6 CP5 CP6 "
+    "F7 F8 P7 P8 POz AFz FC3 FC4 C5 C6 P1 P2 F1 F2 P5 P6 F5 F6 FT7 FT8 TP7 TP8 PO3 PO4 AF3 AF4 "
+    "PO7 PO8 AF7 AF8 O1 O2 Fp1 Fp2"
+)
+_ROWS = {"Fp": 4, "AF": 3, "F": 2, "FC": 1, "FT": 1, "C": 0, "T": 0}
+_ROWS |= {"CP": -1, "TP": -1, "P": -2, "PO": -3, "O": -4}
+
+
+@dataclass(frozen=True)
+class Head:
+    """Scalp electrodes, all recorded against one reference."""
+
+    labels: tuple[str, ...]
+    positions: Floats
+    reference: Floats
+
+    @classmethod
+    def standard(cls, channels: int) -> "Head":
+        """The first `channels` electrodes against Fz: 10-10 sites, then evenly spread extras."""
+        if not 1 <= channels <= MAX_CHANNELS:
+            raise SepmonError(f"The simulator has 1 to {MAX_CHANNELS} channels, not {channels}.")
+        labels = _ORDER.split()
+        positions = [position(label) for label in labels]
+        extras = MAX_CHANNELS - len(labels)
+        for index in range(extras):
+            height, turn = 1 - 1.2 * (index + 0.5) / extras, index * np.pi * (3 - 5**0.5)
+            radius = np.sqrt(1 - height**2)
+            positions.append(np.array([radius * np.cos(turn), radius * np.sin(turn), height]))
+            labels.append(f"E{len(labels) + 1}")
+        return cls(tuple(labels[:channels]), np.array(positions[:channels]), position("Fz"))
+
+    def field(self, location: Floats, moment: Floats) -> Floats:
+        """Each channel's potential from one dipole in a homogeneous sphere."""
+        electrodes = np.vstack([self.positions, self.reference])
+        offset = electrodes - location
+        distance = np.linalg.norm(offset, axis=1, keepdims=True)
+        along = np.sum(electrodes * offset, axis=1, keepdims=True)
+        gain = 2 * offset / distance**3
+        gain += (electrodes * distance + offset) / (distance * (distance + along))
+        potential: Floats = gain @ moment
+        return np.asarray(potential[:-1] - potential[-1])
+
+    def spot(self, centre: Floats, width: float) -> Floats:
+        """Each channel's potential from a source just under the skin, such as a muscle."""
+        electrodes = np.vstack([self.positions, self.reference])
+        potential = 1 / (1 + np.sum((electrodes - centre) ** 2, axis=1) / width**2)
+        return np.asarray(potential[:-1] - potential[-1])
+
+
+def position(label: str) -> Floats:
+    """A 10-10 electrode, placed on the arc from its row's midline point to the 10% ring."""
+    row_name = label.rstrip("z0123456789")
+    row, number = _ROWS[row_name], label[len(row_name) :]
+    step = np.radians(18)
+    midline = np.array([0, np.sin(row * step), np.cos(row * step)])
+    if number == "z":
+        return midline
+    side = -1 if int(number) % 2 else 1
+    ring = np.sin(4 * step)
+    edge = np.array([side * ring * np.cos(row * step), ring * np.sin(row * step), np.cos(4 * step)])
+    share = 1.0 if abs(row) == 4 else (int(number) + 1) // 2 / 4
+    angle = np.arccos(midline @ edge)
+    point: Floats = np.sin((1 - share) * angle) * midline + np.sin(share * angle) * edge
+    return np.asarray(point / np.linalg.norm(point))

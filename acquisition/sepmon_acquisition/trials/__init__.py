@@ -1,0 +1,1 @@
+"""From samples and triggers to trials, each screened for failed electrodes."""

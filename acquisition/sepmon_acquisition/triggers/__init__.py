@@ -1,0 +1,1 @@
+"""When each stimulus came: from a trigger channel, a marker or the stimulus artefact."""

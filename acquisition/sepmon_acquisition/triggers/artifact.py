@@ -1,0 +1,189 @@
+"""Find stimulus artefacts: brief, sharp transients with quiet on both sides."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from sepmon_dsp.arrays import Floats, Floats32, Ints, kernel
+
+_HIGH_PASS_HZ = 300.0
+# In mean absolute values of the filtered signal: 7 standard deviations of Gaussian noise.
+_THRESHOLD = 9.0
+# Above this, the noise around a peak is itself spiky, and the peak must stand out further.
+_CALM = 5.0
+# Keeps a flat or noise-free channel from turning its smallest step into an artefact.
+_LEAST_NOISE_UV = 0.5
+
+
+@dataclass(frozen=True, eq=False)
+class Artifact:
+    """A transient. `position` is its onset, in samples."""
+
+    position: float
+    pattern_uv: Floats
+    """Its largest high-passed value in each channel."""
+    in_noise: bool = False
+    """It came while the noise was far above its usual level, as it is during cautery."""
+
+    @property
+    def size_uv(self) -> float:
+        return float(self.pattern_uv.max())
+
+    def is_like(self, other: "Artifact", *, closely: bool = False) -> bool:
+        """Compare two transients by their size and their spread over the channels."""
+        small, large = sorted(
+            math.sqrt(each.pattern_uv @ each.pattern_uv) for each in (self, other)
+        )
+        most_ratio, least_cosine = (1.3, 0.98) if closely else (2.5, 0.9)
+        cosine = float(self.pattern_uv @ other.pattern_uv) / (small * large or 1)
+        return large <= most_ratio * small and cosine >= least_cosine
+
+
+class ArtifactDetector:
+    """Finds transients in consecutive samples. Chunking changes nothing.
+
+    A high-pass filter removes EEG, mains and responses. A transient is a peak of what is left that
+    stands clear of the channel's noise and of its own flanks, which the noise of cautery does not.
+    """
+
+    def __init__(self, rate_hz: float, channel_count: int) -> None:
+        self._gain = 1 - math.exp(-2 * math.pi * _HIGH_PASS_HZ / rate_hz)
+        self._rise = max(3, round(0.0025 * rate_hz))
+        self._width = max(4, round(0.004 * rate_hz))
+        self._flank = self._width + max(4, round(0.005 * rate_hz))
+        self._past = max(2 * self._flank, round(0.021 * rate_hz))  # Cautery may pulse with mains.
+        self._segment = max(32, round(0.02 * rate_hz))
+        self._filter = np.full((2, channel_count), np.nan)
+        # Each channel's noise: its level, its sum over this segment, and its quietest of late.
+        self._noise = np.zeros((3, channel_count), np.float32)
+        self._counted = np.zeros(1, np.int64)
+        self._sharp = np.empty((0, channel_count), np.float32)
+        # For each sample: its score, its size in µV, and the noise as a multiple of the quietest.
+        self._trace = np.empty((0, 3), np.float32)
+        self._start = self._scanned = 0
+        self.lag = self._flank + math.ceil(1.1 * self._rise) + 1
+        """Samples that must follow an onset before it is reported."""
+
+    @property
+    def known_until(self) -> int:
+        """Every transient with its onset before this position has been reported."""
+        return self._start + len(self._trace) - self.lag
+
+    def feed(self, start: int, samples_uv: Floats32) -> list[Artifact]:
+        """Take the next samples, and return the transients that they complete."""
+        kept = min(len(self._trace), self._past + 2 * self._flank)
+        if start != self._start + len(self._trace):
+            kept, self._filter[:] = 0, np.nan
+        self._start = start - kept
+        sharp = np.empty((kept + len(samples_uv), samples_uv.shape[1]), np.float32)
+        trace = np.empty((len(sharp), 3), np.float32)
+        if kept:
+            sharp[:kept], trace[:kept] = self._sharp[-kept:], self._trace[-kept:]
+        self._sharp, self._trace = sharp, trace
+        _high_pass(
+            np.require(samples_uv, np.float32, ("C", "W")), self._gain, self._filter, sharp[kept:]
+        )
+        _score(sharp[kept:], self._segment, self._noise, self._counted, trace[kept:])
+        first = max(self._scanned - self._start, self._flank)
+        self._scanned = self._start + len(trace) - self._flank
+        peaks = _isolated_peaks(trace, first, self._width, self._flank, self._past)
+        return [self._describe(peak) for peak in peaks.tolist()]
+
+    def size_near_uv(self, position: float) -> float:
+        """Return the largest filtered value around a position that has only just passed."""
+        centre = round(position) - self._start
+        around = self._trace[max(0, centre - self._flank) : max(0, centre + self._flank), 1]
+        return float(around.max(initial=0.0))
+
+    def _describe(self, peak: int) -> Artifact:
+        first = peak - self._rise - 1
+        pattern = np.abs(self._sharp[first : peak + self._width]).max(axis=0).astype(np.float64)
+        # The channel where it is largest against what came just before shows its onset best.
+        noise = np.abs(self._sharp[max(0, peak - self._past) : first]).max(axis=0) + _LEAST_NOISE_UV
+        channel = int((pattern / (noise + np.median(noise))).argmax())
+        wave = self._sharp[first : peak + self._width, channel].astype(np.float64)
+        onset = _onset(wave, float(noise[channel]), most_back=self._rise / 10)
+        return Artifact(self._start + first + onset, pattern, bool(self._trace[peak, 2] > 2.5))
+
+
+def _onset(wave: Floats, noise: float, most_back: float) -> float:
+    """Return where the first edge starts, to a fraction of a sample, by following it down to 0."""
+    height = float(np.abs(wave).max())
+    level = min(max(height / 4, 1.4 * noise), 0.7 * height)
+    above = max(1, int(np.argmax(np.abs(wave) >= level)))
+    before, after = wave[above - 1 : above + 1] * np.sign(wave[above])
+    if after <= before:
+        return float(above)
+    start = above - min(float(after / (after - before)), 1 + most_back)
+    # An abrupt edge seems to start at the sample before it, and truly started between the two.
+    return start + 0.75
+
+
+@kernel
+def _high_pass(samples: Floats32, gain: float, means: Floats, sharp: Floats32) -> None:
+    """Take away a running mean, twice over. A value that is not finite starts the filter anew."""
+    for row in range(len(samples)):
+        for channel in range(samples.shape[1]):
+            once = samples[row, channel] - means[0, channel]
+            twice = once - means[1, channel]
+            if abs(twice) < 1e12:
+                means[0, channel] += gain * once
+                means[1, channel] += gain * twice
+                sharp[row, channel] = twice
+            else:
+                means[0, channel], means[1, channel] = samples[row, channel], 0.0
+                sharp[row, channel] = 0.0
+
+
+@kernel
+def _score(sharp: Floats32, segment: int, noise: Floats32, counted: Ints, trace: Floats32) -> None:
+    """Fill `trace`, and follow each channel's noise, a segment at a time."""
+    level, total, quietest = noise[0], noise[1], noise[2]
+    unrest = np.median(level / quietest)
+    for row in range(len(sharp)):
+        score = size = np.float32(0)
+        learning = level[0] == 0
+        for channel in range(sharp.shape[1]):
+            value = abs(sharp[row, channel])
+            size = max(size, value)
+            if learning:
+                total[channel] += value
+            else:
+                score = max(score, value / level[channel])
+                total[channel] += min(value, np.float32(4) * level[channel])
+        trace[row, 0], trace[row, 1], trace[row, 2] = score, size, unrest
+        counted[0] += 1
+        if counted[0] == segment:
+            counted[0] = 0
+            for channel in range(sharp.shape[1]):
+                mean = total[channel] / segment
+                # Falling at once finds the first stimulus after cautery.
+                if learning or mean < 0.4 * level[channel]:
+                    level[channel] = 1.25 * mean
+                else:
+                    level[channel] += 0.15 * (mean - level[channel])
+                level[channel] = max(level[channel], _LEAST_NOISE_UV)
+                total[channel] = 0
+                risen = level[channel] if learning else 1.002 * quietest[channel]
+                quietest[channel] = min(level[channel], risen)
+            unrest = np.median(level / quietest)
+
+
+@kernel
+def _isolated_peaks(trace: Floats32, first: int, width: int, flank: int, past: int) -> Ints:
+    """Return the rows whose score is the highest nearby, and far above any on either side."""
+    peaks = np.empty(len(trace) // width + 1, np.int64)
+    count = 0
+    for row in range(first, len(trace) - flank):
+        score = trace[row, 0]
+        if score < _THRESHOLD or score <= trace[row - width : row, 0].max():
+            continue
+        if score < trace[row : row + width, 0].max():
+            continue
+        before = trace[max(0, row - past) : row - width, 0].max()
+        around = max(before, trace[row + width : row + flank + 1, 0].max())
+        if score > min(3.5 * around, 2 * around + 3 * max(0.0, around - _CALM)):
+            peaks[count] = row
+            count += 1
+    return peaks[:count]

@@ -1,1 +1,0 @@
-"""Offline learning: epochs in, a validated calibration out; and the offline studies."""

@@ -1,0 +1,1 @@
+"""Learning from a baseline, and the file that keeps the result."""

@@ -1,0 +1,121 @@
+"""Calibrate one site: its baseline trials in, a validated calibration out."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from sepmon_calibration.matched_filter import NoResponseError, fit_matched_filter
+from sepmon_calibration.model import Control, SiteCalibration
+from sepmon_calibration.nerves import NERVES, peaks_of, response_span_ms
+from sepmon_calibration.peaks import PeakChoice, choose_peaks
+from sepmon_calibration.settings import CalibrationSettings, SiteSettings
+from sepmon_calibration.trials import Trials
+from sepmon_calibration.waveform.fit import WaveformModel, fit_waveform
+from sepmon_dsp.arrays import Bools
+from sepmon_dsp.errors import SepmonError
+from sepmon_dsp.grid import PRE_MS
+from sepmon_dsp.mains import is_locked
+
+FEWEST_TRIALS = 3
+
+
+def calibrate_site(
+    trials: Trials,
+    site: SiteSettings,
+    sampling_rate_hz: float,
+    settings: CalibrationSettings | None = None,
+    *,
+    mains_hz: float = 50,
+    control: Trials | None = None,
+    mask: Bools | None = None,
+) -> SiteCalibration:
+    """Learn from `trials`, which were sampled at `sampling_rate_hz`. Takes a second or a few.
+
+    `control` holds the same trials in the peripheral channels. `mask` replaces the learnt W_f.
+    """
+    if len(trials) < FEWEST_TRIALS:
+        raise SepmonError(
+            f"Site {site.name!r} has {len(trials)} good trials, but needs {FEWEST_TRIALS}."
+        )
+    peaks = peaks_of(site)
+    if not trials.averaged and 1000 * trials.interval_s < peaks[1].window_ms[1] * 0.9:
+        raise SepmonError(
+            f"Site {site.name!r} is stimulated {1 / trials.interval_s:.1f} times a second, so the "
+            f"next stimulus falls on {peaks[1].name}. Stimulate at most "
+            f"{int(1000 / (peaks[1].window_ms[1] * 0.9))} times a second, and check that each "
+            "stimulus sends only one trigger."
+        )
+    try:
+        matched = fit_matched_filter(trials, response_span_ms(peaks))
+    except NoResponseError as error:
+        raise NoResponseError(
+            f"Site {site.name!r} shows no reproducible response in {len(trials)} trials: {error}. "
+            "Likely causes: the stimulator is off or too weak; the trigger belongs to another "
+            f"site; the nerve is not {site.nerve}; no electrode lies over the response; or there "
+            "is too much noise for so few trials."
+        ) from error
+    # The smooth response draws on every channel, so its peaks are far steadier than the average's.
+    response, start = matched.response_uv, PRE_MS + matched.model.start_ms
+    shown = response @ trials.high_pass[PRE_MS:, start : start + response.shape[1]].T
+    choice = choose_peaks(shown, np.sum(response**2, axis=1), peaks, site.polarity)
+    pattern = response @ response[choice.channel] / np.sum(response[choice.channel] ** 2)
+    waveform = fit_waveform(trials, peaks, choice, pattern, settings or CalibrationSettings(), mask)
+    warnings = list(_warnings(trials, site, choice, waveform))
+    if not matched.steady:
+        warnings.append("The response changed while the baseline was taken. Take it again.")
+    if trials.times_s is not None and not trials.averaged and is_locked(trials.times_s, mains_hz):
+        warnings.append(explain_locking(mains_hz))
+    peripheral = None
+    if site.peripheral:
+        try:
+            if control is None:
+                raise NoResponseError("its electrodes did not work")
+            found = fit_matched_filter(control, NERVES[site.nerve].peripheral_ms)
+            peripheral = Control(control.labels, found.model)
+        except SepmonError as error:
+            warnings.append(f"The peripheral control shows no response, and is not used: {error}.")
+    blank = np.zeros(len(trials.labels))
+    return SiteCalibration(
+        site=site,
+        mains_hz=mains_hz,
+        labels=trials.labels,
+        sampling_rate_hz=sampling_rate_hz,
+        trials=len(trials),
+        interval_s=trials.interval_s,
+        peaks=peaks,
+        latencies_ms=choice.latencies_ms,
+        waveform=waveform,
+        evidence=matched.model,
+        d_prime=matched.d_prime,
+        artifact_uv=blank if trials.artifact_uv is None else trials.artifact_uv,
+        noise_uv=blank if trials.noise_uv is None else trials.noise_uv,
+        control=peripheral,
+        warnings=tuple(warnings),
+    )
+
+
+def explain_locking(mains_hz: float) -> str:
+    return (
+        f"The stimuli keep step with the {mains_hz:g} Hz mains, so hum can pass for a response. "
+        "Use a rate such as 4.7 or 5.1 Hz."
+    )
+
+
+def _warnings(
+    trials: Trials, site: SiteSettings, choice: PeakChoice, waveform: WaveformModel
+) -> Iterator[str]:
+    if choice.polarity < 0 and site.polarity == "auto":
+        yield (
+            f"The input looks inverted, and is shown the other way up. If {peaks_of(site)[0].name} "
+            'is marked on the wrong wave, set polarity = "normal".'
+        )
+    if not waveform.components.converged:
+        yield f"{waveform.components.method} did not converge, so its sources may be mixed."
+    first, second = choice.latencies_ms
+    for neighbour in trials.neighbours_ms:
+        if first - trials.bridge_ms - 8 < neighbour < second + 5:
+            yield (
+                f"Another stimulus comes {neighbour} ms after this one, close to its peaks. That "
+                "distorts them and slows the alarms: stimulate more slowly."
+            )
+            break

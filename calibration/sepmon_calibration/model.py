@@ -1,0 +1,129 @@
+"""Everything that is learnt from one site's baseline."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from sepmon_acquisition.labels import find_channel
+from sepmon_acquisition.stream import Montage
+from sepmon_acquisition.text import listing
+from sepmon_calibration.peaks import smooth
+from sepmon_calibration.settings import PeakSettings, SiteSettings
+from sepmon_calibration.waveform.fit import WaveformModel
+from sepmon_dsp.arrays import Floats
+from sepmon_dsp.errors import SepmonError
+from sepmon_dsp.evidence.scoring import EvidenceModel
+from sepmon_dsp.waveform import features
+from sepmon_dsp.waveform.presence import minimum_trials, tested_values
+
+
+@dataclass(frozen=True)
+class Control:
+    """The peripheral control response."""
+
+    labels: tuple[str, ...]
+    evidence: EvidenceModel
+
+
+@dataclass(frozen=True)
+class SiteCalibration:
+    site: SiteSettings
+    mains_hz: float
+    labels: tuple[str, ...]
+    sampling_rate_hz: float
+    trials: int
+    interval_s: float
+    peaks: tuple[PeakSettings, PeakSettings]
+    latencies_ms: Floats
+    waveform: WaveformModel
+    evidence: EvidenceModel
+    d_prime: float
+    artifact_uv: Floats
+    """The stimulus artefact's size in each channel."""
+    noise_uv: Floats
+    control: Control | None
+    warnings: tuple[str, ...]
+
+    @property
+    def name(self) -> str:
+        return self.site.name
+
+    @property
+    def peak_channel(self) -> str:
+        return self.labels[self.waveform.channel]
+
+    @property
+    def first_sign(self) -> float:
+        return float(self.peaks[0].sign)
+
+    @property
+    def feature_names(self) -> tuple[str, ...]:
+        """In the order of `sepmon_dsp.waveform.presence.tested_values`."""
+        return "cc", self.peaks[0].name, self.peaks[1].name, "amplitude", "phase"
+
+    @cached_property
+    def estimate_uv(self) -> Floats:
+        """The baseline's mean single-trial waveform."""
+        return np.asarray(self.waveform.held_out_uv.mean(axis=0))
+
+    @cached_property
+    def amplitudes_uv(self) -> Floats:
+        """The two peaks of the baseline's average."""
+        template = smooth(self.waveform.template_uv, self.peaks)
+        return np.asarray(np.interp(self.latencies_ms, np.arange(len(template)), template))
+
+    @cached_property
+    def probes(self) -> Floats:
+        return features.probes(self.estimate_uv, self.latencies_ms)
+
+    def measure(self, waveform: Floats, delay_ms: int = 0) -> Floats:
+        """A waveform's features, in the order that `sepmon_dsp.waveform.features` gives."""
+        return features.measure(waveform, self.probes, self.latencies_ms, self.first_sign, delay_ms)
+
+    @cached_property
+    def phase_rad(self) -> float:
+        return float(self.measure(self.estimate_uv)[features.PHASE])
+
+    @cached_property
+    def min_trials(self) -> dict[str, int | None]:
+        """How many held-out trials each feature needs to show the response."""
+        measured = np.array([self.measure(waveform) for waveform in self.waveform.held_out_uv])
+        values = tested_values(measured, self.first_sign, self.phase_rad)
+        return dict(zip(self.feature_names, map(minimum_trials, values.T), strict=True))
+
+    def with_peaks(self, latencies_ms: Mapping[str, float]) -> "SiteCalibration":
+        """The same calibration with some peaks moved. The alarms do not depend on them."""
+        moved = dict(zip((peak.name for peak in self.peaks), self.latencies_ms, strict=True))
+        if unknown := set(latencies_ms) - set(moved):
+            raise SepmonError(
+                f"Site {self.name!r} has no peak {listing(sorted(unknown))}; "
+                f"its peaks are {listing(list(moved))}."
+            )
+        first, second = (moved | dict(latencies_ms)).values()
+        if not 8 <= first <= second - 1 <= 84:
+            raise SepmonError(
+                f"{self.peaks[0].name} must come at least 1 ms before {self.peaks[1].name}, both "
+                f"within 8 to 85 ms, not at {first:g} and {second:g} ms."
+            )
+        return replace(self, latencies_ms=np.array([first, second], dtype=float))
+
+    def locate(self, montage: Montage) -> tuple[list[int], list[int]]:
+        """Where this site's scalp and control channels are in `montage`, if it suits."""
+        again = "Calibrate again on this input, or leave the calibration out to learn one."
+        if abs(montage.sampling_rate_hz / self.sampling_rate_hz - 1) > 0.005:
+            raise SepmonError(
+                f"The calibration of {self.name!r} is for a sampling rate of "
+                f"{self.sampling_rate_hz:g} Hz, but the input has {montage.sampling_rate_hz:g} Hz. "
+                + again
+            )
+        labels = self.labels + (self.control.labels if self.control else ())
+        found = [find_channel(label, montage.labels) for label in labels]
+        if missing := [label for label, at in zip(labels, found, strict=True) if at is None]:
+            raise SepmonError(
+                f"The calibration of {self.name!r} is for another montage: it needs the channels "
+                f"{listing(missing)}, but the input has {listing(montage.labels)}. " + again
+            )
+        channels = [at for at in found if at is not None]
+        return channels[: len(self.labels)], channels[len(self.labels) :]

@@ -1,0 +1,1 @@
+"""The single-trial waveform estimator: learning it, and applying it."""

@@ -1,1 +1,0 @@
-"""Offline studies: what the papers measured, for use on any recording."""

@@ -1,0 +1,1 @@
+"""For the studies: atoms, their clusters, dipoles and single responses."""

@@ -1,0 +1,232 @@
+"""Evidence for the alarms: each trial's unbiased amplitude at every latency, and its variance."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sepmon_dsp.arrays import Floats, Floats32, Ints, kernel
+from sepmon_dsp.evidence.whitening import Whitener, noise_moments
+from sepmon_dsp.grid import LENGTH, PRE_MS, TIMES_MS, between
+
+LATENCY_RATIOS = np.linspace(0.9, 1.3, 33)
+"""A late response is tried at each of these twice: stretched in time, and shifted as a whole."""
+ON_TIME = int(np.argmin(np.abs(LATENCY_RATIOS - 1)))
+
+_REFIT_TRIALS = 150
+_MEMORY_TRIALS = 600
+_RECENT_TRIALS = 8
+_LOCKED_TRIALS = 60
+_SLIDE_MS = 3
+
+
+@dataclass(frozen=True)
+class EvidenceModel:
+    """What calibration learnt for the matched filter. It works on a few mixtures of channels."""
+
+    mixtures: Floats
+    """(mixtures, channels)."""
+    template: Floats
+    """(window ms, mixtures), scaled so that a baseline trial scores 1."""
+    moments: Floats
+    """The noise, as `noise_moments` gives it."""
+    nuisances: Floats
+    """(shapes, window ms): stimulus artefacts, which the filter must not respond to."""
+    locked: Floats
+    """(mixtures, trial ms): the baseline's plain average."""
+    start_ms: int
+    span_ms: tuple[int, int]
+    """The part of a trial that holds real, artefact-free or bridged samples."""
+    peak_ms: float
+    variance: float
+    """The noise variance of a baseline trial's score."""
+    variability: float
+    """The variance of the response's own size from trial to trial."""
+    uncertainty: float
+    """The standard error of the baseline's amplitude, as a ratio."""
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """One trial's amplitude ratio at each candidate latency, and the noise variance of each."""
+
+    ratios: Floats
+    variances: Floats
+
+
+class EvidenceEstimator:
+    """Scores trials, and follows the noise: its size trial by trial, its shape over minutes."""
+
+    def __init__(self, model: EvidenceModel, bad_channels: tuple[int, ...] = ()) -> None:
+        self._model = model
+        # Only the combinations of mixtures in which the bad channels cancel are kept.
+        keep = np.eye(len(model.mixtures))
+        if bad_channels:
+            vectors, sizes, _ = np.linalg.svd(model.mixtures[:, bad_channels])
+            keep = vectors[:, int(np.sum(sizes > 1e-9)) :].T
+        self._mixtures = keep @ model.mixtures
+        self._mixtures[:, bad_channels] = 0
+        self.usable = len(keep) > 0
+        if not self.usable:
+            return
+        self._templates = _late_templates(model.template @ keep.T, model.start_ms, model.peak_ms)
+        self._moments = keep @ model.moments @ keep.T
+        self._locked = keep @ model.locked
+        self._average = np.ascontiguousarray((self._locked * (model.start_ms <= TIMES_MS)).T)
+        self._valid = between(*model.span_ms)
+        self._start = model.start_ms + PRE_MS
+        room = self._valid.stop - len(model.template)
+        self._slides = np.arange(self._valid.start, room + 1, _SLIDE_MS)
+        self._residuals = np.empty((32, len(keep), LENGTH))
+        self._stored = self._stale = 0
+        # The recent noise against the model's: along the filter, and across all frequencies.
+        self._recent = np.ones(2)
+        self._fit()
+
+    @property
+    def variance(self) -> float:
+        """The variance of an on-time score at the recent noise level."""
+        return float(self._variances[ON_TIME] * self._recent[0])
+
+    @property
+    def quiet_variance(self) -> float:
+        """The same at the model's noise level."""
+        return float(self._variances[ON_TIME])
+
+    def score(self, trial: Floats, latency: int) -> Evidence:
+        """Score (channels, ms). The noise is read along the filter for the present `latency`."""
+        if self._stored == len(self._residuals):
+            self.learn_noise()
+        ratios, noise = _score(
+            trial, self._mixtures, self._filters, self._templates[latency], latency, self._start,
+            self._slides, self._locked, self._average, self._variances[latency], self._roughness,
+            self._recent, self._residuals[self._stored],
+        )  # fmt: skip
+        self._stored += 1
+        return Evidence(ratios, self._variances * noise)
+
+    def learn_noise(self) -> None:
+        """Fold the latest trials' noise into the model, and now and then redo the filters.
+
+        Call it between trials, about once a second, so that no trial has to wait for it.
+        """
+        if not self._stored:
+            return
+        noise = self._residuals[: self._stored, :, self._valid]
+        fresh = noise_moments(noise, len(self._moments) - 1)
+        self._moments += self._stored / _MEMORY_TRIALS * (fresh - self._moments)
+        self._stale, self._stored = self._stale + self._stored, 0
+        if self._stale >= _REFIT_TRIALS:
+            before, self._stale = self.variance, 0
+            self._fit()
+            # Until new trials tell otherwise, the noise is taken to be no less than it was.
+            self._recent[0] = before / self._variances[ON_TIME]
+
+    def _fit(self) -> None:
+        whitener = Whitener(self._moments, self._model.nuisances)
+        white = whitener.whiten(self._templates)
+        self._variances = 1 / np.sum(white**2, axis=1)
+        filters = whitener.filters(white * self._variances[:, None])
+        self._filters = np.ascontiguousarray(filters.reshape(len(filters), -1), dtype=np.float32)
+        self._roughness = np.diag(self._moments[0]).copy()
+
+
+def _late_templates(template: Floats, start_ms: int, peak_ms: float) -> Floats:
+    """The template at each latency ratio: all the stretched ones, then all the shifted ones."""
+    times = start_ms + np.arange(len(template))
+    ratios = LATENCY_RATIOS[:, None]
+    sources = np.vstack([times / ratios, times - (ratios - 1) * peak_ms])
+    return np.asarray(np.sinc(sources[:, :, None] - times) @ template)
+
+
+@kernel
+def _dot(left: Floats32, right: Floats32) -> float:
+    total = np.float32(0)
+    for index in range(len(left)):
+        total += left[index] * right[index]
+    return float(total)
+
+
+@kernel
+def _slide(
+    weights: Floats32, samples: Floats32, size: float, response: Floats, start: int, slides: Ints
+) -> float:
+    """The variance of the filter's output along a trial, less `size` times a response at `start`.
+
+    That is the noise exactly as the filter sees it.
+    """
+    noise, count = samples.copy(), response.shape[1]
+    for time in range(len(response)):
+        for row in range(count):
+            noise[(start + time) * count + row] -= size * response[time, row]
+    total = 0.0
+    for slide in slides:
+        total += _dot(weights, noise[slide * count : slide * count + len(weights)]) ** 2
+    # Taking the response out took about two slides' worth of noise with it.
+    return total / (len(slides) - 2)
+
+
+@kernel
+def _score(
+    trial: Floats,
+    mixtures: Floats,
+    filters: Floats32,
+    template: Floats,
+    latency: int,
+    start: int,
+    slides: Ints,
+    locked: Floats,
+    average: Floats,
+    variance: float,
+    roughness: Floats,
+    recent: Floats,
+    residual: Floats,
+) -> tuple[Floats, float]:
+    """The scores, and this trial's noise variance as a multiple of the model's."""
+    count, length, width = len(mixtures), trial.shape[1], len(template)
+    residual[:] = 0
+    samples = np.empty(length * count, dtype=np.float32)
+    for row in range(count):
+        for channel in range(len(trial)):
+            if mixtures[row, channel] != 0:
+                for time in range(length):
+                    residual[row, time] += mixtures[row, channel] * trial[channel, time]
+        centre = residual[row, start + width // 2]
+        for time in range(length):
+            samples[time * count + row] = residual[row, time] - centre
+            residual[row, time] -= locked[row, time]
+    window = samples[start * count : (start + width) * count]
+    ratios = np.empty(len(filters))
+    for index in range(len(filters)):
+        ratios[index] = _dot(filters[index], window)
+
+    # What is left without the stimulus-locked average, and without this trial's own departure in
+    # size, is noise. So a response that vanishes does not pass for a noisy trial.
+    rough = 0.0
+    for row in range(count):
+        centre, steps = residual[row, start + width // 2], 0.0
+        for time in range(length):
+            samples[time * count + row] = residual[row, time] - centre
+        for time in range(start + 1, start + width):
+            steps += (residual[row, time] - residual[row, time - 1]) ** 2
+        rough += steps / ((width - 1) * roughness[row] * count)
+    local = rough
+    if len(slides) >= 8:
+        departure = _dot(filters[latency], window)
+        local = _slide(filters[latency], samples, departure, template, start, slides)
+        if departure**2 > 9 * variance * recent[0]:
+            # In a clean trial even the late waves, which the template leaves out, would show.
+            local = min(local, _slide(filters[latency], samples, departure, average, 0, slides))
+        local /= variance
+
+    burst = rough / recent[1]
+    for index, value in enumerate((local, rough)):
+        rate = 0.5 if value < recent[index] / 3 else 1 / _RECENT_TRIALS
+        recent[index] += rate * (min(value, 4 * recent[index]) - recent[index])
+    # One trial's reading is rough, so it counts only when it stands clearly above the recent ones.
+    noise = max(recent[0], local / 2, recent[0] * burst / 1.5)
+    surprise = max(1.0, noise / recent[0], rough / 4)
+    for row in range(count):
+        for time in range(length):
+            locked[row, time] += residual[row, time] / (_LOCKED_TRIALS * surprise)
+            residual[row, time] /= np.sqrt(surprise)
+    return ratios, noise

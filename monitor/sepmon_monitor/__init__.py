@@ -1,0 +1,1 @@
+"""The deterministic core: samples and actions in, events out. No threads, clock or files."""

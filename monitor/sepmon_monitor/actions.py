@@ -1,0 +1,70 @@
+"""What reaches the monitor besides samples.
+
+A case record keeps each action with the sample position at which it was applied, so that a replay
+gives the events that were seen live.
+"""
+
+from typing import Annotated, Literal
+
+from pydantic import Field, TypeAdapter
+
+from sepmon_acquisition.settings import Section
+from sepmon_monitor.events import FaultKind
+
+
+class Acknowledge(Section):
+    """Acknowledge one alarm, or all that are on screen."""
+
+    action: Literal["acknowledge"] = "acknowledge"
+    alarm_id: str | None = None
+
+
+class PauseAudio(Section):
+    """Pause alarm sound; 0 ends the pause. The live service ends it when the time is up."""
+
+    action: Literal["pause_audio"] = "pause_audio"
+    seconds: float = Field(default=120.0, ge=0, le=300)
+
+
+class Rebaseline(Section):
+    """Learn a new baseline for one site, or all. The old one is judged against until then."""
+
+    action: Literal["rebaseline"] = "rebaseline"
+    site: str | None = None
+
+
+class CorrectPeaks(Section):
+    """Move a baseline's peaks to these latencies, by peak name."""
+
+    action: Literal["correct_peaks"] = "correct_peaks"
+    site: str
+    latencies_ms: dict[str, float]
+
+
+class AddNote(Section):
+    """Put a note on record."""
+
+    action: Literal["note"] = "note"
+    text: str = Field(min_length=1, max_length=2000)
+
+
+class EndCase(Section):
+    """End the case. Nothing is monitored afterwards."""
+
+    action: Literal["end_case"] = "end_case"
+
+
+class Fault(Section):
+    """Raise or clear a technical alarm that cannot be seen from the samples.
+
+    While `no_data`, `stream_changed` or `processing` is active, no site counts as judged.
+    """
+
+    action: Literal["fault"] = "fault"
+    kind: FaultKind
+    active: bool
+    message: str = ""
+
+
+Action = Acknowledge | PauseAudio | Rebaseline | CorrectPeaks | AddNote | EndCase | Fault
+ACTION: TypeAdapter[Action] = TypeAdapter(Annotated[Action, Field(discriminator="action")])

@@ -1,0 +1,1 @@
+"""The alarm board, the technical conditions that feed it, and the pattern hints."""

@@ -1,0 +1,1 @@
+"""From one site's trials to its level, and to the findings that raise alarms."""

@@ -1,1 +1,0 @@
-"""The monitor, its alarms, the case record, the API and the dashboard."""

@@ -1,0 +1,81 @@
+"""The demonstration's patient: an injury and a recovery, over and over."""
+
+import math
+from dataclasses import replace
+from pathlib import Path
+
+from sepmon_acquisition.settings import StreamSettings
+from sepmon_acquisition.simulator import Cautery, Patient, ResponseChange, ScriptEvent, limbs
+from sepmon_calibration.file import Calibration
+from sepmon_calibration.fit import calibrate_site
+from sepmon_calibration.settings import SiteSettings
+from sepmon_calibration.trials import collect, site_channels
+from sepmon_dsp.errors import SepmonError
+from sepmon_monitor.settings import Settings
+from sepmon_service.record import is_case, open_case
+
+INJURY_S, RECOVERY_S, CYCLE_S = 20.0, 50.0, 100.0
+
+_BASELINE_TRIALS = 300
+_CYCLES = 1000
+
+
+def demo_patient(sites: int) -> Patient:
+    """Each limb in turn loses its response. Every third time, the response comes late instead."""
+    stimulated = limbs(sites)
+    script: list[ScriptEvent] = []
+    for cycle in range(_CYCLES):
+        start_s, site = cycle * CYCLE_S, stimulated[cycle % sites].name
+        amplitude, latency = (1.0, 1.16) if cycle % 3 == 2 else (0.15, 1.0)
+        script += [
+            ResponseChange(start_s + INJURY_S, amplitude, latency, ramp_s=1.0, site=site),
+            ResponseChange(start_s + RECOVERY_S, 1.0, 1.0, ramp_s=4.0, site=site),
+            Cautery(start_s + 85.0, 4.0),
+        ]
+    return Patient(
+        sampling_rate_hz=2000,
+        duration_s=math.inf,
+        sites=stimulated,
+        stimulus_rate_hz=5.1 if sites < 3 else 3.1,
+        script=script,
+    )
+
+
+def stream_name(case_dir: Path | None, port: int) -> str:
+    """A name that no other demonstration has. One that is resumed keeps its own."""
+    if case_dir and is_case(case_dir) and (meta := open_case(case_dir).meta).simulated:
+        return meta.settings.stream.name or ""
+    return f"sepmon-demo-{port}"
+
+
+def settings_for(patient: Patient, stream_name: str) -> Settings:
+    """The configuration that monitors a simulated patient."""
+    sites = [
+        SiteSettings.model_validate(
+            {
+                "name": site.name,
+                "nerve": site.nerve,
+                "trigger": site.trigger,
+                "peripheral": [site.peripheral] if site.peripheral else [],
+            }
+        )
+        for site in patient.sites
+    ]
+    return Settings(stream=StreamSettings(name=stream_name), site=tuple(sites))
+
+
+def calibrate_on_another_take(
+    patient: Patient, settings: Settings, trials: int = _BASELINE_TRIALS
+) -> Calibration:
+    """Learn from the same patient, healthy and with other noise than will be monitored."""
+    duration_s = 2 * trials / patient.stimulus_rate_hz
+    earlier = replace(patient, take=patient.take + 1, script=(), duration_s=duration_s)
+    learnt = []
+    collectors = collect(earlier, settings.site, mains_hz=settings.mains_hz, most=trials)
+    for site, collector in zip(settings.site, collectors, strict=True):
+        scalp, control = map(collector.trials, site_channels(site, settings.site, patient.montage))
+        if scalp is None:
+            raise SepmonError(f"The simulated site {site.name!r} gave no good trials.")
+        rate_hz, method = patient.sampling_rate_hz, settings.calibration
+        learnt.append(calibrate_site(scalp, site, rate_hz, method, control=control))
+    return Calibration(tuple(learnt))
