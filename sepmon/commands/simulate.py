@@ -28,14 +28,41 @@ def simulate(
         list[str] | None,
         Option(help="Such as 90:amplitude=0.3 or 70-75:cautery. May be given several times."),
     ] = None,
+    montage: Annotated[
+        str | None,
+        Option(
+            help="In place of --channels: leg, arm, clinical, mastoid, neck, or a list such as "
+            "CPz-Fz,CP3-CP4,Cv5-Fz."
+        ),
+    ] = None,
+    anonymous: Annotated[bool, Option(help="Label the channels Ch1 onwards.")] = False,
+    cortical: Annotated[
+        float, Option(min=0, max=10, help="The cortical response's size; 1 is usual.")
+    ] = 1.0,
+    subcortical: Annotated[
+        float | None,
+        Option(min=0, max=10, help="Its size. By default 1 with --montage, and 0 without."),
+    ] = None,
+    anaesthesia: Annotated[
+        float, Option(min=0, max=1, help="The kind of noise: 0 is awake, 1 is under propofol.")
+    ] = 0.0,
 ) -> None:
     """Write a simulated recording, with a configuration for it and the truth behind it."""
-    from sepmon_acquisition.simulator import Patient, limbs
+    from sepmon_acquisition.simulator import MONTAGES, Head, Patient, limbs
     from sepmon_acquisition.simulator.files import write_patient
     from sepmon_acquisition.simulator.typed_script import parse_event
 
     if mains not in (50, 60):
         raise SepmonError(f"--mains is 50 or 60, not {mains}.")
+    head = None
+    if montage is not None:
+        listed = [channel.strip() for channel in montage.split(",")]
+        if montage.isalpha() and montage.islower() and montage not in MONTAGES:
+            raise SepmonError(
+                f"There is no montage {montage!r}. Choose from {', '.join(MONTAGES)}, "
+                "or list the channels, such as CPz-Fz,Cv5-Fz."
+            )
+        head = Head.wired(MONTAGES.get(montage, listed))
     patient = Patient(
         seed=seed,
         channels=channels,
@@ -45,6 +72,11 @@ def simulate(
         stimulus_rate_hz=stimulus_rate or (5.1 if sites <= 2 else 2.45),
         noise=noise,
         mains_hz=mains,
+        electrodes=head,
+        cortical=cortical,
+        subcortical=float(head is not None) if subcortical is None else subcortical,
+        anaesthesia=anaesthesia,
+        anonymous=anonymous,
     )
     script = [parse_event(text, patient) for text in event or ()]
     for path in write_patient(replace(patient, script=script), out):

@@ -6,6 +6,8 @@ from typing import Literal
 
 from sepmon_dsp.arrays import Floats
 
+Generator = Literal["peripheral", "subcortical", "cortical"]
+
 
 @dataclass(frozen=True)
 class ResponseChange:
@@ -18,7 +20,89 @@ class ResponseChange:
     site: str | None = None
     """All sites, when None."""
     peripheral: bool = False
-    """The peripheral response follows, as it does when the limb or the stimulator is the cause."""
+    """The whole pathway follows, as it does when the limb or the stimulator is the cause."""
+    subcortical: bool = False
+    """The subcortical response follows, as it does when the cord is the cause."""
+    cortical: bool = True
+    """False spares the cortical response."""
+
+    def reaches(self, generator: Generator) -> bool:
+        """Whether this generator's response changes."""
+        if generator == "cortical":
+            return self.cortical
+        return self.peripheral or (self.subcortical and generator == "subcortical")
+
+
+@dataclass(frozen=True)
+class WaveChange:
+    """One cortical wave, such as N45, moves to these ratios of its size, latency and width."""
+
+    start_s: float
+    wave: str
+    gain: float | None = None
+    latency: float | None = None
+    width: float | None = None
+    ramp_s: float = 0.0
+    site: str | None = None
+    """All sites that have this wave, when None."""
+
+
+@dataclass(frozen=True)
+class Waxing:
+    """The cortical response is multiplied by a slow log-normal process whose mean is 1."""
+
+    start_s: float
+    size: float = 0.25
+    """The standard deviation of the factor's logarithm."""
+    time_constant_s: float = 3.0
+    duration_s: float = float("inf")
+    site: str | None = None
+
+
+@dataclass(frozen=True)
+class Dip:
+    """The cortical response is multiplied by `amplitude` for a moment."""
+
+    start_s: float
+    duration_s: float
+    amplitude: float = 0.0
+    site: str | None = None
+
+
+@dataclass(frozen=True)
+class Twitch:
+    """Each stimulus makes a muscle fire: a biphasic wave whose lobes reach ±`size_uv`."""
+
+    start_s: float
+    size_uv: float = 10.0
+    """In the channel where it is largest. A negative size puts the negative lobe first."""
+    latency_ms: float = 40.0
+    """Between the lobes."""
+    width_ms: float = 4.0
+    """From there to either lobe."""
+    channel: str | None = None
+    """The only channel that records it. When None, it spreads from `muscle`."""
+    muscle: str = "T7"
+    """The electrode position over the muscle, whether or not it is recorded."""
+    variation: float = 0.0
+    """The spread of its size from trial to trial. Its latency spreads by as many widths."""
+    duration_s: float = float("inf")
+    site: str | None = None
+
+
+@dataclass(frozen=True)
+class Ringing:
+    """Each stimulus sets off a damped oscillation, as a poor ground or a notch filter does."""
+
+    start_s: float
+    size_uv: float = 30.0
+    """At the stimulus, in the channel where it is largest."""
+    frequency_hz: float = 60.0
+    decay_ms: float = 25.0
+    channel: str | None = None
+    """The only channel that rings. When None, each electrode rings by its own amount."""
+    duration_s: float = float("inf")
+    site: str | None = None
 
 
 @dataclass(frozen=True)
@@ -78,9 +162,77 @@ class Dropout:
     duration_s: float
 
 
+@dataclass(frozen=True)
+class BurstSuppression:
+    """The EEG alternates between near silence and bursts, each of a random length."""
+
+    start_s: float
+    duration_s: float = float("inf")
+    burst_s: float = 1.5
+    suppression_s: float = 5.0
+    gain: float = 3.0
+    """A burst's size against the continuous EEG."""
+
+
+@dataclass(frozen=True)
+class Heartbeat:
+    """The ECG shows: most at Erb's point and the neck, a little between scalp electrodes."""
+
+    start_s: float
+    duration_s: float = float("inf")
+    size_uv: float = 60.0
+    """The R wave at the neck, against Fz."""
+    beats_per_minute: float = 70.0
+
+
+@dataclass(frozen=True)
+class MotorTrain:
+    """Transcranial pulses for a motor evoked potential, the inputs' recovery and a jaw clench."""
+
+    start_s: float
+    pulses: int = 5
+    interval_ms: float = 3.0
+    recovery_uv: float = 500.0
+    recovery_ms: float = 80.0
+    duration_s: float = 2.0
+    """After this, what is left of the recovery is dropped."""
+
+
+@dataclass(frozen=True)
+class SwappedLeads:
+    """Two channels change places. Without `other`, one channel's two leads do, which inverts it."""
+
+    start_s: float
+    channel: str
+    other: str | None = None
+    duration_s: float = float("inf")
+
+
+@dataclass(frozen=True)
+class GainChange:
+    """The amplifier multiplies one channel, or all, by `gain`: signal and noise alike."""
+
+    start_s: float
+    gain: float
+    channel: str | None = None
+    duration_s: float = float("inf")
+
+
+@dataclass(frozen=True)
+class FilterChange:
+    """The amplifier adds a second-order Butterworth filter to every channel."""
+
+    start_s: float
+    kind: Literal["highpass", "lowpass"]
+    corner_hz: float
+    duration_s: float = float("inf")
+
+
 ScriptEvent = (
-    ResponseChange | ShapeChange | NoiseChange | Cautery | ElectrodeFault | StimulatorOff | Dropout
-)
+    ResponseChange | WaveChange | ShapeChange | Waxing | Dip | Twitch | Ringing
+    | NoiseChange | BurstSuppression | Heartbeat | Cautery | MotorTrain
+    | ElectrodeFault | SwappedLeads | GainChange | FilterChange | StimulatorOff | Dropout
+)  # fmt: skip
 
 
 def level_at(time_s: float, moves: Iterable[tuple[float, float, float]]) -> float:
