@@ -17,6 +17,7 @@ class Acknowledge(Section):
 
     action: Literal["acknowledge"] = "acknowledge"
     alarm_id: str | None = None
+    """The alarm's `id`, or null for all."""
 
 
 class PauseAudio(Section):
@@ -24,13 +25,15 @@ class PauseAudio(Section):
 
     action: Literal["pause_audio"] = "pause_audio"
     seconds: float = Field(default=120.0, ge=0, le=300)
+    """The length of the pause."""
 
 
 class Rebaseline(Section):
-    """Learn a new baseline for one site, or all. The old one is judged against until then."""
+    """Learn a new baseline for one site, or all. The old one stays in force until it is ready."""
 
     action: Literal["rebaseline"] = "rebaseline"
     site: str | None = None
+    """The site's name, or null for all."""
 
 
 class CorrectPeaks(Section):
@@ -38,7 +41,9 @@ class CorrectPeaks(Section):
 
     action: Literal["correct_peaks"] = "correct_peaks"
     site: str
+    """The site's name."""
     latencies_ms: dict[str, float]
+    """The new latencies, by peak name, such as `{"P37": 39.5, "N45": 48}`."""
 
 
 class AddNote(Section):
@@ -46,6 +51,7 @@ class AddNote(Section):
 
     action: Literal["note"] = "note"
     text: str = Field(min_length=1, max_length=2000)
+    """The note, of 1 to 2,000 characters."""
 
 
 class EndCase(Section):
@@ -62,8 +68,11 @@ class Fault(Section):
 
     action: Literal["fault"] = "fault"
     kind: FaultKind
+    """The technical alarm."""
     active: bool
+    """True to raise it, false to clear it."""
     message: str = ""
+    """The cause and the fix, for the operator."""
 
 
 Action = Acknowledge | PauseAudio | Rebaseline | CorrectPeaks | AddNote | EndCase | Fault

@@ -29,35 +29,41 @@ class Recorded(Model):
     """What every recorded event has."""
 
     seq: int = 0
-    """Rises by one within a case, from 1."""
+    """The event's number. It rises by one within a case, from 1."""
     time_s: float = 0.0
-    """From the first sample."""
+    """When the event happened, counted from the case's first sample."""
 
 
 class Peak(Model):
     """One peak of a waveform."""
 
     latency_ms: float | None
+    """The time from the stimulus to the peak."""
     amplitude_uv: float | None
+    """The waveform's value at the peak, with its sign."""
 
 
 class Level(Model):
     """The response as it is now, from all trials so far, against the baseline (which is 1)."""
 
     amplitude_ratio: float
+    """The amplitude over the baseline's: 0.5 is a fall to half."""
     amplitude_interval: tuple[float, float]
     """The 95% interval of `amplitude_ratio`."""
     latency_ratio: float | None
-    """Null while the response is too small to time."""
+    """The latency over the baseline's: 1.1 is 10% late. Null while the response is too small to
+    time."""
     latency_interval: tuple[float, float] | None
+    """The 95% interval of `latency_ratio`."""
 
 
 class Presence(Model):
-    """The paper's minimum-trial test of one feature. It shows presence; a lapse shows no loss."""
+    """The minimum-trial test of one feature. A failed test does not show a loss."""
 
     trials: int
-    """How many of the latest trials were tested."""
+    """How many of the latest trials are tested."""
     p: float | None
+    """The t-test's p-value; null until that many trials have come."""
     present: bool | None
     """Whether p is under 0.05, on the baseline's side of zero."""
 
@@ -66,8 +72,11 @@ class TimeFrequency(Model):
     """One trial's time-frequency regression (TF-MLR)."""
 
     latency_ms: float
+    """Where in time the fitted power is greatest, from the stimulus."""
     frequency_hz: float
+    """Where in frequency it is greatest."""
     magnitude_uv2: float
+    """The fitted power there, in µV². A poor fit can make it negative."""
 
 
 class Trial(Recorded):
@@ -75,24 +84,29 @@ class Trial(Recorded):
 
     type: Literal["trial"] = "trial"
     site: str
+    """The name of the site that was stimulated."""
     trial: int
     """Counts this site's stimuli from 1, baseline and rejected ones too."""
     stimulus_s: float
     """When the stimulus came, from the first sample."""
     accepted: bool
+    """False if the trial was rejected, as during cautery."""
     reason: str | None = None
     """Why the trial was rejected."""
     cc: float | None = None
     """Correlation of the single-trial waveform with the baseline's."""
     peaks: dict[str, Peak]
+    """The two peaks of the single-trial waveform, such as `P37` and `N45`."""
     amplitude_uv: float | None = None
-    """Peak to peak."""
+    """From the first peak to the second. It is negative when the waveform is upside down."""
     phase_rad: float | None = None
+    """The waveform's phase where the baseline crosses from one peak to the other."""
     amplitude_ratio: float | None = None
     """This trial's unbiased estimate, at the current latency. The baseline is 1."""
     amplitude_ratio_sd: float | None = None
     """The standard deviation that this trial's noise gives `amplitude_ratio`."""
     time_frequency: TimeFrequency | None = None
+    """Where the trial's power lies in time and frequency."""
     waveform_uv: list[float] | None = None
     """The single-trial estimate, one value a millisecond from the stimulus."""
 
@@ -101,21 +115,30 @@ class Average(Model):
     """The conventional running average, judged by the same criteria. It raises no alarm."""
 
     sweeps: int
+    """How many accepted trials the average holds."""
     waveform_uv: list[float]
-    """One value a millisecond from the stimulus."""
+    """The average at the peak channel, one value a millisecond from the stimulus."""
     amplitude_ratio: float | None
+    """Its peak-to-peak amplitude over the baseline's; null until it holds all its sweeps."""
     latency_ratio: float | None
+    """Its first peak's latency over the baseline's; null until it holds all its sweeps."""
     beyond_criteria: bool | None
+    """Whether either ratio is past its criterion; null until it holds all its sweeps."""
 
 
 class Features(Model):
-    """Means of the single-trial features over the last few seconds, for trends."""
+    """The single-trial features over the last few seconds, for trends."""
 
     cc: float
+    """The mean of the trials' correlations with the baseline's waveform."""
     amplitude_uv: float
+    """The peak-to-peak amplitude of the trials' mean waveform."""
     phase_rad: float
+    """The phase of that waveform."""
     peaks: dict[str, Peak]
+    """The two peaks of that waveform."""
     time_frequency: TimeFrequency
+    """The mean of the trials' TF-MLR results."""
 
 
 class Status(Recorded):
@@ -123,49 +146,63 @@ class Status(Recorded):
 
     type: Literal["status"] = "status"
     site: str
+    """The site's name."""
     status: SiteStatus
-    """`normal` only while fresh trials are being judged and no physiological alarm is active."""
+    """`waiting` before the first trial, and `baseline` until the first baseline is ready. `alarm`
+    while a physiological alarm is active. Otherwise `normal` while fresh trials are being judged,
+    and `not_judged` while they are not."""
     reason: str | None = None
     """Why the site is not being judged. It can accompany `alarm` too."""
     trials: int
+    """This site's stimuli so far."""
     accepted: int
+    """How many of them were accepted."""
     rejected: int
+    """How many of them were rejected."""
     judged_s: float | None = None
     """When a trial last counted towards `level`, on the clock of `time_s`."""
     level: Level | None = None
+    """The response's amplitude and latency, which the alarms judge; null until a trial is
+    judged."""
     peripheral_ratio: float | None = None
     """The amplitude of the peripheral control response against its baseline."""
     seconds_to_alarm: float | None = None
     """How long a total loss would take to alarm, at the present noise and stimulus rate."""
     features: Features | None = None
+    """The features of the latest trials."""
     presence: dict[str, Presence] | None = None
-    """By feature: `cc`, each peak's name, `amplitude` and `phase`."""
+    """The minimum-trial test of each feature: `cc`, each peak's name, `amplitude` and `phase`."""
     estimate_uv: list[float] | None = None
     """The mean of the latest single-trial estimates, one value a millisecond."""
     average: Average | None = None
-    """While the baseline builds, the average of its trials so far."""
+    """The conventional running average. While the first baseline builds, that of its trials."""
 
 
 class BaselineSummary(Model):
     """What calibration found. Signal figures are cross-validated."""
 
     method: str
+    """The method that separates the response from the noise across channels, such as `pica`."""
     peak_channel: str
+    """The channel at which waveforms are shown and peaks are measured."""
     inverted: bool
     """The input's sign was reversed to give the peaks their named polarity."""
     peaks: dict[str, Peak]
+    """The baseline's two peaks, such as `P37` and `N45`."""
     amplitude_uv: float
+    """The baseline's peak-to-peak amplitude."""
     template_uv: list[float]
     """The baseline average at the peak channel, one value a millisecond from the stimulus."""
     estimate_uv: list[float]
     """The baseline's mean single-trial estimate, on the same grid."""
     snr: dict[str, float]
-    """After each stage: `input`, `spatial`, `wavelet` and `kalman`."""
+    """The signal-to-noise ratio after each stage: `input`, `spatial`, `wavelet` and `kalman`."""
     d_prime: float
     """One trial's mean amplitude estimate over its standard deviation."""
     seconds_to_alarm: dict[str, float]
-    """Expected for a `total_loss` and for a `fall_to_30_percent`."""
+    """The expected delay of the alarm, for a `total_loss` and for a `fall_to_30_percent`."""
     warnings: list[str]
+    """What the operator should know about this baseline, as sentences."""
 
 
 class Baseline(Recorded):
@@ -173,15 +210,21 @@ class Baseline(Recorded):
 
     type: Literal["baseline"] = "baseline"
     site: str
+    """The site's name."""
     state: Literal["collecting", "ready", "failed"]
+    """`ready` once the site is judged by this baseline. After `failed`, collecting starts again."""
     number: int
     """Counts this site's baselines from 1. Earlier ones stay on record."""
     trials: int
+    """The good trials collected so far, or those that a ready baseline was learnt from."""
     needed: int
+    """How many good trials make the baseline complete."""
     min_trials: dict[str, int | None] | None = None
     """Trials that each feature needs to show the response; null for one that never does."""
     message: str | None = None
+    """Why the baseline failed, or that the operator moved its peaks."""
     summary: BaselineSummary | None = None
+    """What was learnt; null unless `state` is `ready`."""
 
 
 class Alarm(Recorded):
@@ -189,25 +232,36 @@ class Alarm(Recorded):
 
     type: Literal["alarm"] = "alarm"
     id: str
+    """The same in every event of one alarm. An `acknowledge` action names it."""
     site: str | None
+    """The site's name; null for an alarm about the stream, an electrode or the service."""
     kind: Literal[PhysiologicalKind, TechnicalKind]
+    """What is wrong."""
     category: Literal["physiological", "technical"]
+    """`physiological` if the response has changed; `technical` if the monitoring has a fault."""
     priority: Priority
+    """How urgent the alarm is. It follows from `kind`."""
     state: Literal["raised", "acknowledged", "cleared"]
-    """`raised` can come again for one id, when the response falls further."""
+    """What has just happened to the alarm. `cleared` means that the condition has ended. `raised`
+    can come again for one id, when the response falls further."""
     trial: int | None
+    """The site's trial at which a physiological alarm was raised or cleared; otherwise null."""
     message: str
+    """What happened, as a sentence for the operator."""
     active: bool
     """The condition still holds."""
     acknowledged: bool
+    """An operator has acknowledged the alarm since it was last raised."""
     latched: bool
     """The condition has ended, but nobody has acknowledged it yet."""
     raised_s: float
+    """When the alarm was last raised, on the clock of `time_s`."""
     trials_to_alarm: int | None = None
     """Trials from the estimated start of the change to the alarm; null for a gradual one."""
     reference: Literal["baseline", "recent"] | None = None
     """The level that the criterion was applied to."""
     channel: str | None = None
+    """The electrode's label in a `bad_electrode` alarm; otherwise null."""
 
 
 class Hint(Recorded):
@@ -220,9 +274,12 @@ class Hint(Recorded):
         ]
         | None
     )
-    """Null when no physiological alarm is active any more."""
+    """Which limbs are in alarm, or `peripheral` if the peripheral response of one changed too. Null
+    when no physiological alarm is active any more."""
     sites: list[str]
+    """The names of the sites in alarm."""
     message: str
+    """The pattern and the causes to consider, as a sentence for the operator."""
 
 
 class Note(Recorded):
@@ -230,7 +287,9 @@ class Note(Recorded):
 
     type: Literal["note"] = "note"
     text: str
+    """What the operator wrote, or the marker's label."""
     source: Literal["operator", "marker"]
+    """Where the note came from."""
 
 
 class Audio(Recorded):
@@ -246,6 +305,7 @@ class Case(Recorded):
 
     type: Literal["case"] = "case"
     state: Literal["started", "resumed", "ended"]
+    """What happened to the case."""
 
 
 Event = Trial | Status | Baseline | Alarm | Hint | Note | Audio | Case

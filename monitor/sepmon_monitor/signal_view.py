@@ -16,12 +16,15 @@ class ChannelView(Model):
     """One channel's quality and its latest second."""
 
     label: str
+    """The channel's name."""
     quality: Quality
+    """The electrode's state. `invalid` means samples that are NaN or infinite."""
     noise_uv: float | None
-    """Root mean square, without mains and slow waves."""
+    """The noise's root mean square, without mains and slow waves."""
     mains_uv: float | None
     """The amplitude of the mains that is being cancelled."""
     trace_uv: list[float]
+    """The latest second less its mean, oldest value first, at `trace_rate_hz`."""
 
 
 class Signal(Model):
@@ -29,7 +32,9 @@ class Signal(Model):
 
     type: Literal["signal"] = "signal"
     trace_rate_hz: float
+    """The sampling rate of each `trace_uv`, which is lower than the amplifier's."""
     channels: list[ChannelView]
+    """Every channel, in the order of the case's `channels`."""
 
 
 def view_signal(epocher: Epocher, montage: Montage, failed: dict[int, Quality]) -> Signal:

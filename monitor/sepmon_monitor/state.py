@@ -9,24 +9,32 @@ class SiteState(Model):
     """The latest event of each kind for one site."""
 
     status: Status | None = None
+    """The latest `status` event."""
     baseline: Baseline | None = None
+    """The latest `baseline` event."""
     ready_baseline: Baseline | None = None
     """The baseline in force, which differs from `baseline` while a new one is collected."""
     trial: Trial | None = None
+    """The latest `trial` event."""
 
 
 class CaseState(Model):
     """Everything that a screen shows about the present."""
 
     last_seq: int = 0
+    """The `seq` of the latest event that this state includes; 0 before the first."""
     time_s: float = 0.0
+    """The `time_s` of that event."""
     ended: bool = False
+    """The case has been ended."""
     sites: dict[str, SiteState] = Field(default_factory=dict)
+    """The state of each site."""
     alarms: list[Alarm] = Field(default_factory=list)
     """Active and latched alarms, oldest first."""
     hint: Hint | None = None
+    """The pattern of the active physiological alarms; null when there is none."""
     audio: Audio | None = None
-    """The pause in force."""
+    """The audio pause in force; null while sound is on."""
 
     def update(self, event: Event) -> None:
         """Fold in the next event."""
