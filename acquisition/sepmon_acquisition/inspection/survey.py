@@ -29,12 +29,16 @@ ChannelState = Literal["ok", "dead", "clipped", "invalid", "noisy"]
 
 @dataclass(frozen=True)
 class ChannelCheck:
-    """One channel. Sizes are root mean squares."""
+    """The state of one channel."""
 
     label: str
+    """The channel's name."""
     state: ChannelState
+    """`dead` means flat, and `invalid` means samples that are NaN or infinite."""
     size_uv: float
+    """The signal's root mean square, without its offset."""
     mains_uv: float
+    """The root mean square of its mains hum."""
 
 
 @dataclass(frozen=True)
@@ -42,11 +46,15 @@ class TriggerCheck:
     """One kind of trigger. Stimuli found from their artefact have the label `artifact`."""
 
     label: str
+    """The marker's text or the trigger's code, as a site's `trigger` would name it."""
     count: int
+    """How many came."""
     rate_hz: float | None
+    """How many come a second; null if fewer than three came."""
     late_ms: float | None = None
     """How long after its stimulus artefact it comes, if it has one."""
     jitter_ms: float | None = None
+    """How much `late_ms` varies, as a standard deviation."""
 
 
 @dataclass(frozen=True)

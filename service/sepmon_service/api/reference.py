@@ -23,6 +23,7 @@ _SECTIONS: dict[str, tuple[type[BaseModel], ...]] = {
     ),
 }  # fmt: skip
 _ELSEWHERE = {"Settings": "the configuration", "StreamSettings": "the configuration's `[stream]`"}
+_TAG = "Always this value, which tells what the object is."
 
 
 def updated(page: str) -> str:
@@ -56,10 +57,10 @@ class _Reference:
         lines += [_one_line(schema["description"]), ""] if "description" in schema else []
         lines += ["| Field | Type | Meaning |", "|---|---|---|"]
         for key, field in sorted(schema["properties"].items(), key=lambda p: "const" not in p[1]):
-            meaning = _one_line(field.get("description", ""))
-            if defaults and "default" in field and "const" not in field:
+            meaning = _one_line(field.get("description", _TAG if "const" in field else ""))
+            if meaning and defaults and "default" in field and "const" not in field:
                 meaning += f" By default `{json.dumps(field['default'])}`."
-            lines.append(f"| `{key}` | {self._type(field)} | {meaning.strip()} |")
+            lines.append(f"| `{key}` | {self._type(field)} | {meaning} |")
         return lines
 
     def _type(self, field: dict[str, Any]) -> str:

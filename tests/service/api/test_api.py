@@ -164,6 +164,14 @@ def test_the_message_reference_is_current():
     )
 
 
+def test_every_field_in_the_message_reference_has_a_meaning():
+    rows = [line for line in reference.updated("").splitlines() if line.startswith("| `")]
+    assert len(rows) > 100
+    assert [row for row in rows if not row.split("|")[-2].strip()] == [], (
+        "give each of these fields a docstring"
+    )
+
+
 def test_every_route_and_trend_is_documented(service):
     page = PAGE.read_text("utf-8")
     assert [path for path in service.get("/openapi.json")["paths"] if path not in page] == []
