@@ -14,7 +14,8 @@ if TYPE_CHECKING:
     from sepmon._methods import matching_pursuit, separate
     from sepmon._monitoring import Analysis, Calibration, analyze, calibrate
 
-__version__ = "0.1.0"
+    __version__: str
+
 __all__ = [
     "Analysis",
     "Calibration",
@@ -41,6 +42,10 @@ _HOMES = {
 
 
 def __getattr__(name: str) -> Any:
+    if name == "__version__":
+        from importlib.metadata import version
+
+        return version("sepmon")
     if name == "studies":
         return importlib.import_module("sepmon.studies")
     if name in _HOMES:

@@ -4,11 +4,30 @@ import importlib
 import os
 import pkgutil
 import sys
+from typing import Annotated
 
 import typer
 
+import sepmon
 from sepmon import commands
 from sepmon_dsp.errors import SepmonError
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"sepmon {sepmon.__version__}")
+        raise typer.Exit
+
+
+def _options(
+    version: Annotated[
+        bool,
+        typer.Option(
+            "--version", callback=_show_version, is_eager=True, help="Show the version and exit."
+        ),
+    ] = False,
+) -> None:
+    """The options that come before a command."""
 
 
 def build_app() -> typer.Typer:
@@ -20,6 +39,7 @@ def build_app() -> typer.Typer:
         add_completion=False,
         pretty_exceptions_enable=False,
     )
+    app.callback()(_options)
     for module in pkgutil.iter_modules(commands.__path__):
         if not module.name.startswith("_"):
             loaded = importlib.import_module(f"{commands.__name__}.{module.name}")
