@@ -14,7 +14,8 @@ def analyze(
     out: Annotated[Path, typer.Option(help="The folder for events.jsonl and trials.csv.")],
     config: Annotated[Path | None, typer.Option(help="The configuration (TOML).")] = None,
     calibration: Annotated[
-        Path | None, typer.Option(help="By default, the first trials are the baseline.")
+        Path | None,
+        typer.Option(help="A calibration file. By default, the first trials are the baseline."),
     ] = None,
 ) -> None:
     """Run the monitor over a file at full speed."""

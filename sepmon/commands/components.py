@@ -25,7 +25,9 @@ def components(
         int | None,
         typer.Option(help="Sweeps in each average. By default 100, or 1 if they are averages."),
     ] = None,
-    channel: Annotated[str | None, typer.Option(help="By default, the peak channel.")] = None,
+    channel: Annotated[
+        str | None, typer.Option(help="The channel to average. By default, the peak channel.")
+    ] = None,
     split: Annotated[
         list[int] | None,
         typer.Option(help="The number of the first average of a new period. May be repeated."),
@@ -33,7 +35,7 @@ def components(
 ) -> None:
     """Find the stable time-frequency components of many averages, by matching pursuit."""
     from sepmon import studies
-    from sepmon.studies._report import Section, write_report
+    from sepmon_service.pages.page import Section, bitmap, render
 
     check_folder(out)
     study = studies.components(
@@ -46,14 +48,17 @@ def components(
         progress=progress_bar("Decomposing"),
     )
     table, summary = study.table(), study.summary()
-    show(summary, *[table] * bool(table.rows))
+    tables = [table] if table.rows else []
+    show(summary, *tables)
     out.mkdir(parents=True, exist_ok=True)
     sections = [
-        Section("Stable components", _TABLE_TEXT, table),
-        Section("Time and frequency", _PICTURE_TEXT, figure=study.plot()),
+        Section("Summary", [summary]),
+        Section("Stable components", [_TABLE_TEXT, *tables]),
+        Section("Time and frequency", [bitmap(study.plot(), _PICTURE_TEXT)]),
     ]
-    title = f"Components: {', '.join(path.resolve().name for path in source)}"
-    write_report(out / "report.html", title, summary, sections)
+    names = ", ".join(path.resolve().name for path in source)
+    page = render("Components", names, sections, simulated=False)
+    (out / "report.html").write_text(page, encoding="utf-8")
     table.save_csv(out / "components.csv")
     study.atom_table().save_csv(out / "atoms.csv")
     print(f"Wrote report.html, components.csv and atoms.csv in {out}")

@@ -21,11 +21,17 @@ def export(
     out: Annotated[
         Path, typer.Option(help="edf: a .edf file, or .bdf for 24 bits. bids and csv: a folder.")
     ],
-    subject: Annotated[str | None, typer.Option(help="For bids; by default 01.")] = None,
-    session: Annotated[str | None, typer.Option(help="For bids.")] = None,
-    task: Annotated[str | None, typer.Option(help="For bids; by default sep.")] = None,
-    run: Annotated[int | None, typer.Option(min=0, help="For bids.")] = None,
-    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace an earlier one.")] = False,
+    subject: Annotated[
+        str | None, typer.Option(help="For bids: the subject's label. By default 01.")
+    ] = None,
+    session: Annotated[str | None, typer.Option(help="For bids: the session's label.")] = None,
+    task: Annotated[
+        str | None, typer.Option(help="For bids: the task's label. By default sep.")
+    ] = None,
+    run: Annotated[int | None, typer.Option(min=0, help="For bids: the run's number.")] = None,
+    overwrite: Annotated[
+        bool, typer.Option("--overwrite", help="Replace an earlier export.")
+    ] = False,
 ) -> None:
     """Write a case as EDF+, as BIDS-EEG or as CSV tables."""
     from sepmon.commands._shared.study_output import show

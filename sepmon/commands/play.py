@@ -20,7 +20,9 @@ def play(
     name: Annotated[
         str | None, typer.Option(help="The stream's name; by default the file's.")
     ] = None,
-    speed: Annotated[float, typer.Option(min=0.01, max=1000, help="Times real time.")] = 1.0,
+    speed: Annotated[
+        float, typer.Option(min=0.01, max=1000, help="How many times faster than real time.")
+    ] = 1.0,
 ) -> None:
     """Stream a recording over LSL, as an amplifier would. It starts when something listens."""
     from sepmon_acquisition.files import open_recording

@@ -10,10 +10,12 @@ from sepmon.commands._shared import serving as _serving
 
 def serve(
     config: Annotated[
-        Path | None, typer.Option(help="What to monitor. Without it, set up in the dashboard.")
+        Path | None,
+        typer.Option(help="The configuration (TOML). Without it, set up in the dashboard."),
     ] = None,
     calibration: Annotated[
-        Path | None, typer.Option(help="Without it, one is learnt from the first good trials.")
+        Path | None,
+        typer.Option(help="A calibration file. Without it, one is learnt from the first trials."),
     ] = None,
     case_dir: Annotated[
         Path | None,

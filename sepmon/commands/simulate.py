@@ -12,21 +12,30 @@ from sepmon_dsp.errors import SepmonError
 
 def simulate(
     out: Annotated[Path, Option(help="The BrainVision header to write, such as case.vhdr.")],
-    duration: Annotated[float, Option(min=1, max=86_400, help="Seconds.")] = 180,
-    channels: Annotated[int, Option(min=1, max=128)] = 8,
+    duration: Annotated[float, Option(min=1, max=86_400, help="The length in seconds.")] = 180,
+    channels: Annotated[int, Option(min=1, max=128, help="How many scalp channels.")] = 8,
     rate: Annotated[int, Option(min=500, max=20_000, help="Samples a second.")] = 5000,
-    sites: Annotated[int, Option(min=1, max=4, help="Both legs first, then both arms.")] = 1,
+    sites: Annotated[
+        int,
+        Option(min=1, max=4, help="How many limbs to stimulate: both legs first, then both arms."),
+    ] = 1,
     stimulus_rate: Annotated[
         float | None,
-        Option(min=0.5, max=30, help="For each site. By default 5.1, or 2.45 with over two sites."),
+        Option(
+            min=0.5,
+            max=30,
+            help="Stimuli a second at each site. By default 5.1, or 2.45 with over two sites.",
+        ),
     ] = None,
     peripheral: Annotated[bool, Option(help="Add a control channel for each limb.")] = False,
-    noise: Annotated[float, Option(min=0.01, max=100, help="1 is as noisy as awake EEG.")] = 1.0,
-    mains: Annotated[int, Option(help="50 or 60 Hz.")] = 50,
-    seed: Annotated[int, Option(min=0)] = 0,
+    noise: Annotated[
+        float, Option(min=0.01, max=100, help="The size of the noise. 1 is as noisy as awake EEG.")
+    ] = 1.0,
+    mains: Annotated[int, Option(help="The mains frequency: 50 or 60 Hz.")] = 50,
+    seed: Annotated[int, Option(min=0, help="The same seed gives the same patient.")] = 0,
     event: Annotated[
         list[str] | None,
-        Option(help="Such as 90:amplitude=0.3 or 70-75:cautery. May be given several times."),
+        Option(help="What happens when, such as 90:amplitude=0.3 or 70-75:cautery. Repeatable."),
     ] = None,
 ) -> None:
     """Write a simulated recording, with a configuration for it and the truth behind it."""

@@ -16,14 +16,16 @@ if TYPE_CHECKING:
 
 log = logging.getLogger("sepmon")
 
-Host = Annotated[str, typer.Option(help="The address to listen on. Beyond loopback needs tokens.")]
+Host = Annotated[
+    str, typer.Option(help="The address to listen on. Any but a loopback address needs tokens.")
+]
 Port = Annotated[int, typer.Option(min=0, max=65535, help="The port; 0 takes a free one.")]
 Browser = Annotated[bool, typer.Option(help="Open the dashboard in a browser.")]
 TokenFile = Annotated[
     Path | None,
     typer.Option(
-        help="Holds `operator = TOKEN` and `viewer = TOKEN`. Or set SEPMON_OPERATOR_TOKEN and "
-        "SEPMON_VIEWER_TOKEN.",
+        help="A file with the lines `operator = TOKEN` and `viewer = TOKEN`. Or set "
+        "SEPMON_OPERATOR_TOKEN and SEPMON_VIEWER_TOKEN.",
         rich_help_panel="Access",
     ),
 ]
