@@ -28,14 +28,21 @@ class Recording:
 
     @property
     def labels(self) -> tuple[str, ...]:
+        """The channels' names, in the order of the samples."""
         return self._opened.montage.labels
 
     @property
     def sampling_rate_hz(self) -> float:
+        """Samples a second."""
         return self._opened.montage.sampling_rate_hz
 
     def samples_uv(self) -> np.ndarray[Any, Any]:
-        """Load it all: (channels, samples) with NaN in any gap, or (sweeps, channels, samples)."""
+        """Load all the samples into memory.
+
+        Returns:
+            An array in µV. A continuous recording is (channels, samples), with NaN in any gap.
+            Sweeps are (sweeps, channels, samples).
+        """
         if isinstance(self._opened, stream.Sweeps):
             return self._opened.samples_uv.copy()
         blocks = list(self._opened.blocks())
@@ -45,7 +52,12 @@ class Recording:
         return samples
 
     def triggers(self) -> list[tuple[float, str]]:
-        """Each trigger's sample position and label. Sweeps have none."""
+        """List the triggers and markers.
+
+        Returns:
+            A (position, label) pair for each. A position counts samples from 0, and may have a
+            fraction. Sweeps have no triggers.
+        """
         if isinstance(self._opened, stream.Sweeps):
             return []
         return [(t.position, t.label) for block in self._opened.blocks() for t in block.triggers]
@@ -63,11 +75,24 @@ def read(
     labels: Sequence[str] | None = None,
     first_sample_ms: float | None = None,
 ) -> Recording:
-    """Open a file, a case, an MNE Raw or Epochs, or an array in µV.
+    """Open a recording, or wrap an array, for the other functions to use.
 
-    `config` is a configuration file, or a mapping with the same keys. The other arguments describe
-    an array. One shaped (channels, samples) is continuous, and its `triggers` are sample positions
-    or (position, label) pairs. One shaped (sweeps, channels, samples) needs `first_sample_ms`.
+    The arguments after `config` describe an array, and are refused with any other source.
+
+    Args:
+        source: A file, a case, an MNE `Raw` or `Epochs`, or an array in µV. An array is (channels,
+            samples) if it is continuous, or (sweeps, channels, samples).
+        config: A configuration file, or a mapping with the same keys. The recording keeps it, so
+            later calls need not repeat it.
+        sampling_rate_hz: The array's samples a second. Every array needs it.
+        triggers: The stimuli in a continuous array: sample positions from 0, or (position, label)
+            pairs. A position alone gets the first site's trigger as its label.
+        labels: A name for each of the array's channels.
+        first_sample_ms: The time of each sweep's first sample from its stimulus, such as -20. An
+            array of sweeps needs it.
+
+    Returns:
+        A `Recording`.
     """
     marks = list(triggers)
     if not isinstance(source, np.ndarray | list):

@@ -26,15 +26,23 @@ def separate(
     seed: int = 0,
     max_iterations: int = 200,
 ) -> Separation:
-    """Separate channels into sources: `result.unmixing @ data`.
+    """Separate channels into sources, which are then `result.unmixing @ data`.
 
-    `data` is (channels, samples) or (trials, channels, samples). `method` is "pica", "sobi",
-    "amuse", "esprit", "jade", "infomax" (extended), "fastica" or "tdd".
+    Nothing is raised or warned of when the search does not converge: read `result.converged`.
 
-    `lags` are in samples. By default sobi takes 1 to 6, amuse 1, esprit 0 and 1, and tdd 1 to 500.
-    `sources` keeps so many principal components; by default pica estimates their number, and the
-    others keep the data's rank. Nothing is raised or warned of when the search does not converge:
-    read `result.converged`.
+    Args:
+        data: (channels, samples) or (trials, channels, samples), in any unit.
+        method: `"pica"`, `"sobi"`, `"amuse"`, `"esprit"`, `"jade"`, `"infomax"` (extended),
+            `"fastica"` or `"tdd"`.
+        lags: The lags of the covariances, in samples. By default `sobi` takes 1 to 6, `amuse` 1,
+            `esprit` 0 and 1, and `tdd` 1 to 500. The other methods have none.
+        sources: How many principal components to keep. By default `pica` estimates their number,
+            and the others keep the data's rank.
+        seed: Seeds any random choice. The same seed gives the same answer.
+        max_iterations: The most steps that an iterative method may take.
+
+    Returns:
+        A `Separation`.
     """
     values = checked_array(
         data, "data", (2, 3), "(channels, samples) or (trials, channels, samples)"
@@ -67,10 +75,17 @@ def matching_pursuit(
     energy: float = 0.995,
     max_atoms: int | None = None,
 ) -> tuple[Atom, ...]:
-    """Decompose one waveform into Gabor atoms, strongest first.
+    """Decompose one waveform into Gabor atoms: short bursts of one frequency each.
 
-    Atoms are taken until they hold `energy` of the waveform, or until there are `max_atoms`.
-    Latencies are on the clock on which the first sample is at `first_sample_ms`.
+    Args:
+        waveform: One row of at least 8 samples, in any unit.
+        sampling_rate_hz: The waveform's samples a second.
+        first_sample_ms: The time of the first sample from the stimulus. Latencies allow for it.
+        energy: Stop when the atoms hold this share of the waveform's energy: above 0, up to 1.
+        max_atoms: Stop at this many atoms, even if they hold less than `energy`.
+
+    Returns:
+        A tuple of `Atom`, the strongest first. A waveform of zeros has none.
     """
     values = checked_array(waveform, "waveform", (1,), "one row of samples")
     if len(values) < _FEWEST_SAMPLES:

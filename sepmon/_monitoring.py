@@ -32,13 +32,31 @@ class Calibration:
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "Calibration":
+        """Open a calibration file.
+
+        Args:
+            path: A file from `save`, from `sepmon calibrate` or from the service.
+
+        Returns:
+            A `Calibration`.
+        """
         return cls(file.Calibration.load(path))
 
     def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the calibration to a file, for `--calibration` or `Calibration.load`.
+
+        Args:
+            path: The file, such as `case.sepcal`. One that is there already is replaced.
+        """
         self._learnt.save(path)
 
     def summary(self) -> dict[str, Message]:
-        """By site: a baseline message's `summary`, with `trials` and `min_trials` added."""
+        """Say what was learnt: the peaks, the SNR, d′ and the expected seconds to alarm.
+
+        Returns:
+            A dictionary for each site's name. It has the fields of a `baseline` message's
+            `summary`, and its `trials` and `min_trials`.
+        """
         return {
             site.name: summarise(site, self._alarms).model_dump(mode="json")
             | {"trials": site.trials, "min_trials": site.min_trials}
@@ -54,21 +72,34 @@ class Analysis:
     """The websocket's messages for a whole recording, as dictionaries."""
 
     events: list[Message] = field(repr=False)
+    """Every message, in the order of `seq`."""
 
     @property
     def trials(self) -> list[Message]:
+        """The `trial` messages: one for each stimulus, baseline and rejected ones too."""
         return [event for event in self.events if event["type"] == "trial"]
 
     @property
     def alarms(self) -> list[Message]:
+        """The `alarm` messages: one each time an alarm is raised, acknowledged or cleared."""
         return [event for event in self.events if event["type"] == "alarm"]
 
 
 def calibrate(source: Any, config: Config = None, *, mask: ArrayLike | None = None) -> Calibration:
     """Learn each site from its first `baseline.trials` good trials, or as many as there are.
 
-    `source` is a file, an MNE object or what `read` returned. `mask` replaces the learnt wavelet
-    mask, as with one learnt from a group. A baseline with no reproducible response is refused.
+    It blocks for some seconds. A baseline with no reproducible response raises `SepmonError`.
+
+    Args:
+        source: A recording that starts with the baseline: a file, a case, an MNE `Raw` or `Epochs`,
+            or what `sepmon.read` returned.
+        config: A configuration file, or a mapping with the same keys. A case or a `Recording`
+            brings its own.
+        mask: A wavelet mask to use in place of the learnt one, as from `studies.group_mask`. It is
+            boolean, and shaped (36, 191): 12 to 400 Hz, by -100 to 90 ms.
+
+    Returns:
+        A `Calibration`.
     """
     shape = (len(FREQUENCIES_HZ), LENGTH)
     if mask is not None and (np.shape(mask) != shape or not np.any(mask)):
@@ -87,11 +118,20 @@ def analyze(
     calibration: Calibration | str | os.PathLike[str] | None = None,
     out: str | os.PathLike[str] | None = None,
 ) -> Analysis:
-    """Run the monitor over a recording. With `out`, write `events.jsonl` and `trials.csv` there.
+    """Run the monitor over a whole recording, at full speed.
 
-    Without a calibration, the first trials are the baseline. Raises if no site could be judged.
-    A case given alone is replayed, operator's actions and all; with a `config` or `calibration`,
-    its samples are analysed afresh.
+    It raises `SepmonError` if no site could be judged. A case given alone is replayed with its
+    operator's actions; with a `config` or `calibration`, its samples are analysed afresh.
+
+    Args:
+        source: A file, a case, an MNE `Raw` or `Epochs`, or what `sepmon.read` returned.
+        config: A configuration file, or a mapping with the same keys. It can be left out with a
+            calibration, which brings its own sites.
+        calibration: A `Calibration` or its file. Without one, the first trials are the baseline.
+        out: A folder in which to write `events.jsonl` and `trials.csv` as well.
+
+    Returns:
+        An `Analysis`.
     """
     coverage, messages = offline.Coverage(), []
     for event in analysis_events(source, config, calibration, out):

@@ -1,7 +1,6 @@
 """Offline studies of a recording. Every result has a `plot()` that returns a matplotlib figure.
 
-A `source` is a file, a case, an MNE Raw or Epochs, or what `sepmon.read` made of an array. `config`
-is a configuration file or mapping, and `site` names one of its sites where there are several.
+A recording is a file, a case, an MNE Raw or Epochs, or what `sepmon.read` made of an array.
 """
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -46,9 +45,18 @@ def compare(
     trials: int = 500,
     progress: Progress = iter,
 ) -> _compare.Comparison:
-    """Rank the spatial methods and smaller montages on the first `trials` good trials.
+    """Rank the spatial methods and smaller montages, by cross-validation.
 
-    Read `method_table()` and `montage_table()`. `progress` wraps the list of steps, as tqdm does.
+    Args:
+        source: A recording that starts with a steady response.
+        config: A configuration file, or a mapping with the same keys.
+        site: The site's name. It is needed only where the configuration has several.
+        methods: The methods to try, such as `["pica", "sobi"]`. By default, all.
+        trials: How many of the first good trials to use; at least 3.
+        progress: Wraps the list of steps to show progress, as `tqdm.tqdm` does.
+
+    Returns:
+        A `Comparison`. Read its `method_table()` and `montage_table()`.
     """
     subject = Subject.open(source, config, site)
     names = (
@@ -79,10 +87,23 @@ def components(
 ) -> ComponentStudy:
     """Decompose many averages by matching pursuit, and find the components that are stable.
 
-    `source` may also be an analysis, a list of sources, or an array of (averages, samples) with its
-    `sampling_rate_hz` and `first_sample_ms`; an array is decomposed as it is, unfiltered. Single
-    trials are averaged `sweeps` at a time, by default 100. Each number in `split` is the first
-    average of a new period, which is clustered apart. Read `table()` and `atom_table()`.
+    Args:
+        source: A recording, a file of averages, an MNE `Evoked`, the folder of an analysis, or a
+            list of these. Or an array of (averages, samples) in µV, which is decomposed unfiltered.
+        config: A configuration file, or a mapping with the same keys.
+        site: The site's name. It is needed only where the configuration has several.
+        sweeps: How many sweeps go into each average. By default 100, or 1 if they are averages.
+        channel: The label of the channel to average. By default, the peak channel.
+        split: The number of each average that begins a new period, counting from 1. Each period is
+            clustered by itself.
+        min_appearance: The share of a period's averages in which a component must appear to be
+            stable: above 0, up to 1.
+        sampling_rate_hz: An array's samples a second. Give it with an array, and only then.
+        first_sample_ms: The time of an array's first sample from the stimulus.
+        progress: Wraps the list of steps to show progress, as `tqdm.tqdm` does.
+
+    Returns:
+        A `ComponentStudy`. Read its `table()` and `atom_table()`.
     """
     if sampling_rate_hz is not None:
         values = np.atleast_2d(checked_array(source, "source", (1, 2), "(averages, samples)"))
@@ -114,8 +135,17 @@ def decorrelate(
 ) -> _decorrelation.Decorrelation:
     """Extract the site's first peak from continuous EEG or MEG, in every single trial.
 
-    Time-delayed decorrelation (`tdd`) is set beside signal-space projection (`projection`). The
-    "high" band starts just above the mains frequency, the "wide" one at 2 Hz.
+    Time-delayed decorrelation (`tdd`) is set beside signal-space projection (`projection`).
+
+    Args:
+        source: A continuous recording; cut sweeps will not do.
+        config: A configuration file, or a mapping with the same keys.
+        site: The site's name. It is needed only where the configuration has several.
+        band: `"high"` starts just above the mains frequency, and `"wide"` at 2 Hz.
+        sensors: The channels to use: `"eeg"`, or MEG's `"mag"` or `"grad"`.
+
+    Returns:
+        A `Decorrelation`.
     """
     if band not in ("high", "wide"):
         raise SepmonError(f'band must be "high" or "wide", not {band!r}.')
@@ -129,11 +159,16 @@ def decorrelate(
 
 
 def dipoles(pattern_uv: ArrayLike, electrodes: Any) -> _sources.Dipoles:
-    """Fit one dipole and a symmetric pair to a scalp pattern. `best` is the choice of BIC.
+    """Fit one dipole, and a symmetric pair, to a scalp pattern.
 
-    `pattern_uv` has one value for each electrode: a peak of an average, or a column of a mixing
-    matrix. `electrodes` are 10-5 labels, an MNE Info with a montage, or (electrodes, 3) positions
-    in mm, with x to the right, y to the nose and z up.
+    Args:
+        pattern_uv: One value in µV for each of at least 8 electrodes with a common reference: an
+            average at its peak, or a column of a mixing matrix.
+        electrodes: Their 10-5 labels, an MNE `Info` with a montage, or (electrodes, 3) positions in
+            mm, with x to the right, y to the nose and z up.
+
+    Returns:
+        `Dipoles`, whose `best` is the model with the lower BIC.
     """
     pattern = checked_array(pattern_uv, "pattern_uv", (1,), "one value for each electrode")
     if isinstance(electrodes, Mapping) and "chs" in electrodes:
@@ -148,10 +183,18 @@ def dipoles(pattern_uv: ArrayLike, electrodes: Any) -> _sources.Dipoles:
 
 
 def validity(source: Any, rest: Any, config: Config = None, *, site: str | None = None) -> Validity:
-    """Put stimulated and resting trials through one calibration, which has seen neither.
+    """Check that resting EEG gives no response where stimulated EEG gives one.
 
-    The calibration is learnt from the first trials of `source`, at most half. `rest` is recorded
-    with the stimulus off, and needs no triggers. Read `table()` and `min_trials`.
+    Both go through one calibration, which was learnt from none of the trials that are tested.
+
+    Args:
+        source: The stimulated recording. Its first trials, at most half, give the calibration.
+        rest: A recording of the same channels with the stimulus off. It needs no triggers.
+        config: A configuration file, or a mapping with the same keys.
+        site: The site's name. It is needed only where the configuration has several.
+
+    Returns:
+        A `Validity`. Read its `table()` and `min_trials`.
     """
     subject = Subject.open(source, config, site)
     calibration, later = subject.calibrated_on_first_trials()
@@ -166,10 +209,17 @@ def validity(source: Any, rest: Any, config: Config = None, *, site: str | None 
 def intensities(
     conditions: Mapping[str, Any], config: Config = None, *, site: str | None = None
 ) -> Intensities:
-    """Compare ten single-trial features between sources, such as {"0 mA": ..., "20 mA": ...}.
+    """Compare ten single-trial features between stimulus intensities.
 
-    Give the strongest last: its first trials, at most half, are the calibration and are not
-    compared. Read `table()`.
+    Args:
+        conditions: Two or more recordings by name, such as `{"0 mA": "a.vhdr", "20 mA": "b.vhdr"}`.
+            Give the strongest last: its first trials, at most half, give the calibration and are
+            not compared.
+        config: A configuration file, or a mapping with the same keys.
+        site: The site's name. It is needed only where the configuration has several.
+
+    Returns:
+        `Intensities`. Read its `table()`.
     """
     if not isinstance(conditions, Mapping) or len(conditions) < 2:
         raise SepmonError(
@@ -191,9 +241,15 @@ def intensities(
 def group_mask(
     sources: Sequence[Any], config: Config = None, *, site: str | None = None
 ) -> GroupMask:
-    """Learn one wavelet mask from the baselines of several subjects, all of the same nerve.
+    """Learn one wavelet mask from the baselines of several subjects.
 
-    Use it as `sepmon.calibrate(source, config, mask=result.mask)`.
+    Args:
+        sources: A list of two or more recordings, one for each subject, all of the same nerve.
+        config: A configuration file, or a mapping with the same keys.
+        site: The site's name. It is needed only where the configuration has several.
+
+    Returns:
+        A `GroupMask`. Use it as `sepmon.calibrate(source, config, mask=result.mask)`.
     """
     subjects = [Subject.open(source, config, site) for source in _several(sources, 2)]
     if len({peaks_of(subject.site) for subject in subjects}) > 1:

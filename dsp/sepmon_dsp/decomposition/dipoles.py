@@ -25,11 +25,13 @@ class DipoleModel:
     """One dipole, or two mirrored in the midline with the stronger first."""
 
     positions_mm: Floats
+    """(dipoles, 3), with x to the right, y to the nose and z up."""
     moments_nam: Floats
     """In nanoampere metres, if the pattern is in µV. Shaped (dipoles, 3), like the positions."""
     residual_variance: float
     """The share of the average-referenced pattern that is left unexplained."""
     bic: float
+    """The Bayesian information criterion: the misfit plus a cost for each parameter."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,10 +39,13 @@ class DipoleFit:
     """Both models of one scalp pattern."""
 
     single: DipoleModel
+    """The model with one dipole."""
     pair: DipoleModel | None
-    """None where there are too few electrodes for its nine parameters."""
+    """The model with two. None where there are too few electrodes for its nine parameters."""
     centre_mm: Floats
+    """The x, y and z of the centre of the sphere that was fitted to the electrodes."""
     radius_mm: float
+    """That sphere's radius."""
 
     @property
     def best(self) -> DipoleModel:

@@ -24,18 +24,27 @@ class Atom:
     latency_ms: float
     """The time of the envelope's top."""
     frequency_hz: float
+    """The frequency of the wave under the envelope."""
     span_ms: float
+    """The width of the envelope."""
     phase_rad: float
     """From -pi to pi. It carries the sign, so the amplitude is never negative."""
     amplitude: float
-    """The coefficient a of the unit-norm atom: the root of its sum of squared samples."""
+    """The root of the atom's summed squares. It grows with the sampling rate."""
     relative_energy: float
     """Its share of the waveform's energy, from 0 to 1."""
     envelope_height: float
-    """a K, in the waveform's unit. Unlike a, it does not depend on the sampling rate."""
+    """The envelope's top, in the waveform's unit. It does not depend on the sampling rate."""
 
     def waveform(self, times_ms: Floats) -> Floats:
-        """The atom's value at each time."""
+        """Draw the atom.
+
+        Args:
+            times_ms: An array of times, on the clock of `latency_ms`.
+
+        Returns:
+            The atom's value at each time, in the waveform's unit.
+        """
         shape = gabor(times_ms, self.latency_ms, self.frequency_hz, self.span_ms, self.phase_rad)
         return self.envelope_height * shape
 

@@ -39,14 +39,15 @@ class BlockTest:
     """The first trials against the last, at each sample."""
 
     trials: int
-    """In each block."""
+    """How many trials each of the two blocks holds."""
     means: Floats
-    """Shaped (2, samples): early, then late."""
+    """The blocks' averages, shaped (2, samples): early, then late."""
     standard_errors: Floats
+    """The standard errors of `means`, in the same shape."""
     p_values: Floats
-    """Welch's t-test at each sample alone."""
+    """The p-value of Welch's t-test at each sample alone."""
     changed: Bools
-    """Significant with the false discovery rate over all samples held at 5%."""
+    """True at each sample where the blocks differ, at a false discovery rate of 5%."""
 
 
 def compare_blocks(responses: Floats, trials: int) -> BlockTest:

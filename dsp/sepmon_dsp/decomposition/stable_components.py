@@ -24,9 +24,12 @@ _MOST_KERNELS = 1000
 
 
 class Member(NamedTuple):
+    """One atom of a stable component."""
+
     waveform: int
     """The index of the waveform that the atom came from."""
     atom: Atom
+    """The atom itself."""
 
 
 @dataclass(frozen=True)
@@ -34,22 +37,45 @@ class StableComponent:
     """A class of like atoms, at most one from each waveform."""
 
     energy_class: EnergyClass
+    """`high` for each waveform's strongest atom, `middle` for others above 2%, or `low`."""
     members: tuple[Member, ...]
+    """The atoms in the class."""
     appearance_rate: float
     """The share of the waveforms that hold it."""
 
     def values(self, parameter: str) -> Floats:
-        """One of an atom's parameters, for each member."""
+        """Gather one of the atoms' parameters.
+
+        Args:
+            parameter: The name of a field of `Atom`, such as `"latency_ms"`.
+
+        Returns:
+            An array with its value for each member.
+        """
         return np.array([getattr(member.atom, parameter) for member in self.members])
 
     def mean(self, parameter: str) -> float:
-        """The members' mean; for the phase, their mean direction."""
+        """Average one of the atoms' parameters.
+
+        Args:
+            parameter: The name of a field of `Atom`, such as `"latency_ms"`.
+
+        Returns:
+            The members' mean; for the phase, their mean direction.
+        """
         if parameter == "phase_rad":
             return float(np.angle(np.exp(1j * self.values(parameter)).mean()))
         return float(self.values(parameter).mean())
 
     def deviation(self, parameter: str) -> float:
-        """The members' standard deviation; for the phase, the circular one."""
+        """Measure the spread of one of the atoms' parameters.
+
+        Args:
+            parameter: The name of a field of `Atom`, such as `"latency_ms"`.
+
+        Returns:
+            The members' standard deviation; for the phase, the circular one.
+        """
         if parameter == "phase_rad":
             length = np.abs(np.exp(1j * self.values(parameter)).mean())
             return float(np.sqrt(abs(2 * np.log(np.clip(length, 1e-12, 1)))))

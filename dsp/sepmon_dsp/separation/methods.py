@@ -28,6 +28,7 @@ class Separation:
     """
 
     method: str
+    """The method's name."""
     unmixing: Floats
     """Sources by channels."""
     mixing: Floats
@@ -39,6 +40,7 @@ class Separation:
     converged: bool
     """False if the search stopped at its limit, or if esprit found no real solution."""
     iterations: int
+    """How many steps the search took."""
 
 
 def separate(
