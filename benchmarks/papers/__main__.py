@@ -8,7 +8,7 @@ from pathlib import Path
 from threadpoolctl import threadpool_limits
 
 from benchmarks.common import FIRST_SEED, RESULTS, machine, real_data
-from sepmon.studies._report import Section, write_report
+from sepmon_service.pages.page import Section, render
 
 EXPERIMENTS = ("liu", "zhang", "sander", "hu_2011", "hu_2015", "real_data")
 
@@ -20,7 +20,8 @@ def main() -> None:
     parser.add_argument("--out", type=Path, default=RESULTS / "papers.html", help="the report")
     options = parser.parse_args()
     options.out.parent.mkdir(parents=True, exist_ok=True)
-    sections: list[Section] = []
+    summary = f"Simulated with seed {options.seed}, except where a heading says real data."
+    sections = [Section("Summary", [summary])]
     for name in options.only or EXPERIMENTS:
         experiment = importlib.import_module(f"{__package__}.{name}")
         if name == "real_data" and not real_data():
@@ -28,11 +29,11 @@ def main() -> None:
             continue
         with threadpool_limits(1):
             found = experiment.run(real_data() if name == "real_data" else options.seed)
-        for section in found:
-            print(f"## {section.heading}", section.text, section.table, "", sep="\n\n", flush=True)
-        sections += found
-    summary = f"Simulated with seed {options.seed}, except where a heading says real data."
-    write_report(options.out, "The papers' experiments", summary, sections)
+        for finding in found:
+            print(f"## {finding.heading}", finding.text, finding.table, "", sep="\n\n", flush=True)
+            sections.append(finding.section())
+    page = render("Benchmark", "The papers' experiments", sections, simulated=False)
+    options.out.write_text(page, encoding="utf-8")
     print(f"Wrote {options.out}. It took {time.process_time():.0f} s of one core: {machine()}.")
 
 

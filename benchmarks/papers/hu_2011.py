@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 from scipy import stats
 
+from benchmarks.papers.finding import Finding
 from benchmarks.papers.subjects import TIBIAL, duration_s, trials_of
 from sepmon.studies._compare import response_power_uv2
 from sepmon.studies._conditions import measure
 from sepmon.studies._group_mask import learn_group_mask
 from sepmon.studies._montages import best_bipolar, spread_order
-from sepmon.studies._report import Section
 from sepmon.studies._validity import Validity
 from sepmon_acquisition.simulator import Patient, StimulatorOff
 from sepmon_calibration.fit import calibrate_site
@@ -38,7 +38,7 @@ def _patient(seed: int, channels: int, trials: int) -> Patient:
     return Patient(seed, 0, channels, RATE_HZ, duration_s(trials))
 
 
-def montages(seed: int) -> Section:
+def montages(seed: int) -> Finding:
     pica: dict[int, list[SiteCalibration]] = {size: [] for size in PAPER}
     xdawn: dict[int, list[SiteCalibration]] = {size: [] for size in PAPER}
     bipolar = []
@@ -70,7 +70,7 @@ def montages(seed: int) -> Section:
     counts = [len(found.waveform.components.chosen) for found in pica[128]]
     chosen = [found.waveform.components.chosen.sum() for found in pica[128]]
     headings = ("Paper SNR", "PICA SNR", "Paper p", "PICA p", "Paper power", "PICA power")
-    return Section(
+    return Finding(
         "Hu 2011: montages",
         f"Medians of {SUBJECTS} subjects. Friedman's test of the PICA SNR: χ² = "
         f"{friedman.statistic:.1f}, p = {friedman.pvalue:.2g} (paper: 22.2, p < 0.001). Sources in "
@@ -83,7 +83,7 @@ def montages(seed: int) -> Section:
     )
 
 
-def resting(seed: int, group: list[tuple[Trials, SiteCalibration]]) -> Section:
+def resting(seed: int, group: list[tuple[Trials, SiteCalibration]]) -> Finding:
     studies = []
     for subject, (_, calibration) in enumerate(group, start=seed):
         patient = replace(_patient(subject, 32, TESTED_TRIALS), take=1)
@@ -105,7 +105,7 @@ def resting(seed: int, group: list[tuple[Trials, SiteCalibration]]) -> Section:
                 float(stats.ttest_1samp(rest.ravel(), 0).pvalue),
             )
         )
-    return Section(
+    return Finding(
         "Hu 2011: resting EEG",
         f"Single-trial amplitudes in µV at the baseline's latencies: {SUBJECTS} subjects, "
         f"{TESTED_TRIALS} trials of each kind, 32 channels, PICA. The first is pictured.",
@@ -116,7 +116,7 @@ def resting(seed: int, group: list[tuple[Trials, SiteCalibration]]) -> Section:
     )
 
 
-def group_mask(group: list[tuple[Trials, SiteCalibration]]) -> Section:
+def group_mask(group: list[tuple[Trials, SiteCalibration]]) -> Finding:
     whole = learn_group_mask(group, PICA)
     frequencies, times = np.nonzero(whole.mask)
     gains = []
@@ -133,10 +133,10 @@ def group_mask(group: list[tuple[Trials, SiteCalibration]]) -> Section:
         ("SNR gain of the subject's own mask", None, own_gain),
     ]
     table = Table(("Measure", "Paper", "sepmon"), rows)
-    return Section("Hu 2011: the group's mask", "The same subjects.", table, whole.plot())
+    return Finding("Hu 2011: the group's mask", "The same subjects.", table, whole.plot())
 
 
-def run(seed: int) -> list[Section]:
+def run(seed: int) -> list[Finding]:
     group = []
     for subject in range(seed, seed + SUBJECTS):
         trials = trials_of(_patient(subject, 32, TRIALS), TRIALS)

@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from benchmarks.papers.finding import Finding
 from benchmarks.papers.subjects import TIBIAL, duration_s, trials_of
 from sepmon.studies._conditions import measure
 from sepmon.studies._intensities import compare_intensities
-from sepmon.studies._report import Section
 from sepmon_acquisition.simulator import Patient, ResponseChange, StimulatorOff
 from sepmon_calibration.fit import calibrate_site
 from sepmon_service.pages.tables import Table
@@ -23,7 +23,7 @@ SCRIPTS = {
 PAPER_F = ("18.0", "0.12", "21.9", "0.09", "19.0", "20.7", "1.94", "1.20", "0.31", "19.0")
 
 
-def run(seed: int) -> list[Section]:
+def run(seed: int) -> list[Finding]:
     means: dict[str, dict[str, list[float]]] = {name: defaultdict(list) for name in SCRIPTS}
     for subject in range(seed, seed + SUBJECTS):
         patient = Patient(subject, channels=1, duration_s=duration_s(BASELINE_TRIALS))
@@ -42,7 +42,7 @@ def run(seed: int) -> list[Section]:
     table = study.table()
     rows = [(*row[:4], f, *row[4:]) for row, f in zip(table.rows, PAPER_F, strict=True)]
     return [
-        Section(
+        Finding(
             "Hu 2015: stimulus intensity",
             f"ANOVA of the means of {SUBJECTS} subjects, with {TRIALS} trials at each intensity.",
             Table((*table.headings[:4], "Paper F", *table.headings[4:]), rows),

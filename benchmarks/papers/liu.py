@@ -8,9 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.signal import lfilter
 
+from benchmarks.papers.finding import Finding
 from benchmarks.papers.subjects import STIMULUS_RATE_HZ, TIBIAL, duration_s, trials_of
 from sepmon.studies._conditions import measure
-from sepmon.studies._report import Section
 from sepmon_acquisition.files import from_array
 from sepmon_acquisition.simulator import Patient
 from sepmon_acquisition.simulator.head import Head, position
@@ -127,7 +127,7 @@ def _correlations(subject: Subject, unconverged: Counter[str]) -> Iterator[tuple
                     yield name, _r(weights @ sweep, truth[KEPT])
 
 
-def run(seed: int) -> list[Section]:
+def run(seed: int) -> list[Finding]:
     head = Head(LABELS, np.array([position(label) for label in LABELS]), position("Fz"))
     results: dict[str, dict[str, list[float]]] = defaultdict(lambda: defaultdict(list))
     unconverged: Counter[str] = Counter()
@@ -157,7 +157,7 @@ def run(seed: int) -> list[Section]:
         )
     failures = ", ".join(f"{name} {count}" for name, count in unconverged.items() if count)
     return [
-        Section(
+        Finding(
             "Liu: one trial at -20 dB",
             f"EEG / mains / mixed noise; {SUBJECTS} subjects. Unconverged separations, of "
             f"{SUBJECTS * BLIND_TRIALS * len(MAINS_SHARE)}: {failures or 'none'}.",

@@ -4,8 +4,8 @@ from pathlib import Path
 
 import numpy as np
 
+from benchmarks.papers.finding import Finding
 from sepmon import studies
-from sepmon.studies._report import Section
 from sepmon_dsp.arrays import Floats
 from sepmon_service.pages.tables import Table
 
@@ -22,7 +22,7 @@ def sphara_n20(folder: Path) -> tuple[Floats, Floats]:
     return pattern, np.column_stack([-left, front, up])
 
 
-def run(folder: Path) -> list[Section]:
+def run(folder: Path) -> list[Finding]:
     fit = studies.dipoles(*sphara_n20(folder))
     rows = [
         (
@@ -37,13 +37,13 @@ def run(folder: Path) -> list[Section]:
         folder / "inomed" / "sep_median_cranial.txt", split=FIRST_FALLEN_TRACE
     )
     return [
-        Section(
+        Finding(
             "Real data: the N20's dipole",
             "Right median nerve, 256 channels, from SpharaPy (Uwe Graichen, BSD).",
             Table(("Model", "Right, front, up (mm)", "Residual variance", "BIC"), rows),
             fit.plot(),
         ),
-        Section(
+        Finding(
             "Real data: components before and after a fall",
             f"{series.summary()} From ep-bandpass-filter-selector (Yaroslav Pisarev, MIT).",
             series.table(),

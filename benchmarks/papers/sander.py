@@ -2,15 +2,15 @@
 
 import numpy as np
 
+from benchmarks.papers.finding import Finding
 from benchmarks.papers.meg import session
 from sepmon.studies._decorrelation import Decorrelation, decorrelate
-from sepmon.studies._report import Section
 from sepmon_service.pages.tables import Table
 
 SUBJECTS, DURATION_S = 5, 200
 
 
-def run(seed: int) -> list[Section]:
+def run(seed: int) -> list[Finding]:
     high: list[Decorrelation] = []
     wide: list[Decorrelation] = []
     for subject in range(SUBJECTS):
@@ -36,7 +36,7 @@ def run(seed: int) -> list[Section]:
         ("Early and late differ at 45 ms", "yes", changed(45)),
     ]
     return [
-        Section(
+        Finding(
             "Sander 2005: single responses",
             f"{SUBJECTS} simulated MEG sessions of {DURATION_S} s: mean and range. "
             f"{converged} of {2 * SUBJECTS} separations converged.",

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sepmon.studies._report import Section
+from benchmarks.papers.finding import Finding
 from sepmon_dsp.arrays import Floats
 from sepmon_dsp.decomposition.matching_pursuit import gabor, matching_pursuit
 from sepmon_dsp.decomposition.stable_components import StableComponent, stable_components
@@ -51,7 +51,7 @@ def matching(components: tuple[StableComponent, ...], name: str) -> StableCompon
     return None
 
 
-def classes(rng: np.random.Generator) -> Section:
+def classes(rng: np.random.Generator) -> Finding:
     groups = [
         [matching_pursuit(draw_signal(rng), RATE_HZ) for _ in range(SIGNALS)] for _ in range(GROUPS)
     ]
@@ -80,7 +80,7 @@ def classes(rng: np.random.Generator) -> Section:
             )
         )
     matched = sum(row[3] for row in rows)
-    return Section(
+    return Finding(
         "Zhang 2009: the classes of table 1",
         f"{GROUPS} groups of {SIGNALS} signals. {sum(map(len, ours)) - matched} of the "
         f"{sum(map(len, ours))} classes found match none of the table's.",
@@ -88,7 +88,7 @@ def classes(rng: np.random.Generator) -> Section:
     )
 
 
-def one_atom(rng: np.random.Generator) -> Section:
+def one_atom(rng: np.random.Generator) -> Finding:
     clean_errors, noisy_errors = [], []
     for *spreads, _ in TABLE_1.values():
         truth = [mean for mean, _ in spreads[:4]]
@@ -116,9 +116,9 @@ def one_atom(rng: np.random.Generator) -> Section:
             "{:.1f} ms, {:.1f} Hz".format(*np.max(noisy_errors, 0)),
         ),
     ]
-    return Section("Zhang 2009: one atom", "White noise.", Table(("Case", "sepmon"), rows))
+    return Finding("Zhang 2009: one atom", "White noise.", Table(("Case", "sepmon"), rows))
 
 
-def run(seed: int) -> list[Section]:
+def run(seed: int) -> list[Finding]:
     rng = np.random.default_rng(seed)
     return [classes(rng), one_atom(rng)]

@@ -19,6 +19,7 @@ _MONTAGES_TEXT = (
     "Each montage used the best method. Subsets are spread evenly from the peak channel. "
     "Alarm d′ is that of the alarms' own filter: the time to an alarm goes with 1/d′²."
 )
+_PICTURE_TEXT = "Both rankings, and the single trials of the best method."
 
 
 def compare(
@@ -36,8 +37,8 @@ def compare(
     """Rank spatial methods and montages on a recording, by cross-validation."""
     from sepmon import studies
     from sepmon.studies._inputs import site_names
-    from sepmon.studies._report import Section, write_report
     from sepmon_calibration.matched_filter import NoResponseError
+    from sepmon_service.pages.page import Section, bitmap, render
     from sepmon_service.pages.tables import Table
 
     check_folder(out)
@@ -58,18 +59,19 @@ def compare(
         raise failures[0]
     show(*map(str, failures))
 
-    sections = []
+    sections = [Section("Summary", [*map(_verdict, found), *map(str, failures)])]
     for study in found:
         everything = len(study.methods[0].labels)
         long = [entry for entry in study.montages if 8 < len(entry.labels) < everything]
         text = _MONTAGES_TEXT + "".join(f" {m.name}: {' '.join(m.labels)}." for m in long)
+        figure = bitmap(study.plot(), _PICTURE_TEXT)
         sections += [
-            Section(f"{study.site}: methods", _METHODS_TEXT, study.method_table()),
-            Section(f"{study.site}: montages", text, study.montage_table(), study.plot()),
+            Section(f"{study.site}: methods", [_METHODS_TEXT, study.method_table()]),
+            Section(f"{study.site}: montages", [text, study.montage_table(), figure]),
         ]
     out.mkdir(parents=True, exist_ok=True)
-    summary = " ".join([*map(_verdict, found), *map(str, failures)])
-    write_report(out / "report.html", f"Methods and montages: {recording.name}", summary, sections)
+    page = render("Methods and montages", recording.name, sections, simulated=False)
+    (out / "report.html").write_text(page, encoding="utf-8")
     for file, tables in (
         ("methods.csv", {study.site: study.method_table() for study in found}),
         ("montages.csv", {study.site: study.montage_table() for study in found}),

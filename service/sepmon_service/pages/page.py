@@ -1,4 +1,4 @@
-"""A report as one printable HTML page that needs no script, no other file and no network."""
+"""A report or a study as one printable HTML page that needs no script, other file or network."""
 
 import base64
 import io
@@ -17,6 +17,7 @@ from sepmon_service.pages.tables import Table
 WIDTH_IN = 7.3
 """What fits between the margins of both A4 and Letter paper."""
 INK = "#1b2430"
+_BITMAP_DPI = 130
 
 
 @dataclass(frozen=True)
@@ -55,7 +56,7 @@ class Section:
 
 
 def render(kind: str, subject: str, sections: Sequence[Section], *, simulated: bool) -> str:
-    """The page. All text is escaped."""
+    """The page, marked throughout if its signals are known to be simulated. All text is escaped."""
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
@@ -75,14 +76,24 @@ def picture(draw: Callable[[], Figure], caption: str) -> Picture:
         # The browser draws the text, with fonts for scripts that matplotlib's own lacks.
         warnings.filterwarnings("ignore", "Glyph .* missing from font|Matplotlib currently does")
         draw().savefig(buffer, format="svg", metadata={"Date": None, "Creator": None})
-    encoded = base64.b64encode(buffer.getvalue()).decode("ascii")
-    return Picture(f"data:image/svg+xml;base64,{encoded}", caption)
+    return Picture(_data_uri("image/svg+xml", buffer), caption)
+
+
+def bitmap(figure: Figure, caption: str) -> Picture:
+    """Show a finished figure as pixels. A shaded mesh would take megabytes as vectors."""
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format="png", dpi=_BITMAP_DPI)
+    return Picture(_data_uri("image/png", buffer), caption)
 
 
 def label(text: str, most: int = 24) -> str:
     """A user's text, made fit for a figure. A control character would make the SVG invalid."""
     plain = "".join(each if each.isprintable() else " " for each in text)
     return literal(plain if len(plain) <= most else plain[: most - 1] + "…")
+
+
+def _data_uri(media_type: str, content: io.BytesIO) -> str:
+    return f"data:{media_type};base64,{base64.b64encode(content.getvalue()).decode('ascii')}"
 
 
 def _use_style() -> None:

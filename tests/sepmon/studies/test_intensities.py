@@ -1,24 +1,8 @@
-import csv
-
 import numpy as np
 import pytest
 from statsmodels.stats.multicomp import pairwise_tukeyhsd
 
 from sepmon.studies._intensities import compare_intensities
-from sepmon.studies._report import Section, write_report
-from sepmon_service.pages.tables import Table
-
-
-def test_a_label_stays_text_in_a_spreadsheet_and_on_a_page(tmp_path):
-    table = Table(("Channel", "Value"), [("=1+1", -2.5), ("<b>Cz</b>", None)])
-    table.save_csv(tmp_path / "table.csv")
-    with (tmp_path / "table.csv").open(encoding="utf-8-sig") as file:
-        assert list(csv.reader(file))[1:] == [["'=1+1", "-2.5"], ["<b>Cz</b>", ""]]
-    write_report(tmp_path / "page.html", "<i>", "<i>", [Section("<i>", "<i>", table)])
-    page = (tmp_path / "page.html").read_text(encoding="utf-8")
-    assert "&lt;b&gt;Cz" in page
-    assert "<b>" not in page
-    assert "<i>" not in page
 
 
 def test_tukeys_test_agrees_with_statsmodels_and_follows_only_a_significant_anova():
