@@ -18,6 +18,11 @@ def as_text(cell: str) -> str:
     return f"'{cell}" if cell.lstrip()[:1] in tuple("=+-@") or cell[:1] in tuple("\t\r") else cell
 
 
+def inert_row(row: Iterable[object]) -> list[object]:
+    """A row whose text a spreadsheet will not run. Numbers stay numbers, negative ones too."""
+    return [as_text(cell) if isinstance(cell, str) else cell for cell in row]
+
+
 class TrialTable:
     """Writes one CSV row a trial, with two columns for each peak that any site has."""
 
@@ -37,4 +42,4 @@ class TrialTable:
             row += [peak.latency_ms, peak.amplitude_uv] if peak else [None, None]
         row += [getattr(trial, name) for name in _AFTER_PEAKS]
         row += [getattr(trial.time_frequency, name, None) for name in _TIME_FREQUENCY]
-        self._writer.writerow(as_text(cell) if isinstance(cell, str) else cell for cell in row)
+        self._writer.writerow(inert_row(row))

@@ -13,7 +13,7 @@ from sepmon_monitor.events import Alarm, Note, Status, Trial
 from sepmon_service.record import CaseReader, trends
 from sepmon_service.reports.clock import EventTimes
 from sepmon_service.reports.output import Output
-from sepmon_service.spreadsheet import TrialTable, as_text
+from sepmon_service.spreadsheet import TrialTable, inert_row
 
 _WHEN = ("seq", "time_s", "clock")
 _STATUS = ("site", "status", "reason", "trials", "accepted", "rejected")
@@ -67,4 +67,4 @@ def _series(status: Status) -> list[float | None]:
 def _table(file: TextIO, columns: Iterable[str]) -> Callable[[Iterable[object]], object]:
     writer = csv.writer(file)
     writer.writerow(columns)
-    return lambda row: writer.writerow(as_text(x) if isinstance(x, str) else x for x in row)
+    return lambda row: writer.writerow(inert_row(row))

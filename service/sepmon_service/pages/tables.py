@@ -1,10 +1,12 @@
-"""A study's results as rows, for the terminal, a spreadsheet or a page."""
+"""Results as rows, for the terminal, a spreadsheet or a page."""
 
 import csv
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
+
+from sepmon_service.spreadsheet import inert_row
 
 Cell = str | int | float | None
 
@@ -29,7 +31,7 @@ class Table:
     def save_csv(self, path: str | Path) -> None:
         """Write at full precision. Text that a spreadsheet would run as a formula is quoted."""
         with Path(path).open("w", newline="", encoding="utf-8-sig") as file:
-            csv.writer(file).writerows(map(_inert, row) for row in [self.headings, *self.rows])
+            csv.writer(file).writerows(map(inert_row, [self.headings, *self.rows]))
 
 
 def _text(cell: Cell) -> str:
@@ -38,8 +40,3 @@ def _text(cell: Cell) -> str:
     if isinstance(cell, float):
         return f"{cell:.0f}" if abs(cell) >= 100 else f"{cell:.3g}"
     return str(cell)
-
-
-def _inert(cell: Cell) -> Cell:
-    formula = isinstance(cell, str) and cell.startswith(("=", "+", "-", "@", "\t", "\r"))
-    return f"'{cell}" if formula else cell
