@@ -1,11 +1,14 @@
-"""The one place where users' text is decoded."""
+"""The one place where users' text is decoded, and where TOML is written for them."""
 
 import codecs
 import locale
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from pathlib import Path
+from typing import Any
+
+import tomlkit
 
 from sepmon_dsp.errors import SepmonError
 
@@ -114,3 +117,16 @@ def _wide_encoding(data: bytes) -> str | None:
         if max(even, odd) > 0.4 * len(head) and min(even, odd) == 0:
             return "utf-16-be" if even else "utf-16-le"
     return None
+
+
+def toml_text(values: Mapping[str, Any], *, comment: str = "") -> str:
+    """Write `values` as TOML that is safe to print, under a first line of `comment`."""
+    document = tomlkit.document()
+    if comment:
+        document.add(tomlkit.comment(comment))
+    document.update(values)
+    # TOML lets a string hold characters that steer a terminal, or that `decode` would drop.
+    return "".join(
+        each if each == "\n" or each.isprintable() else f"\\U{ord(each):08x}"
+        for each in document.as_string()
+    )

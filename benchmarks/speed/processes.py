@@ -18,6 +18,7 @@ from websockets.asyncio.client import connect
 from benchmarks.common import settings_for
 from benchmarks.speed.amplifier import TRIGGER_CHANNEL
 from sepmon_acquisition.simulator import Patient
+from sepmon_acquisition.text import toml_text
 from sepmon_service.offline import calibrate
 
 
@@ -60,11 +61,11 @@ def _calibration(patient: Patient):
 
 
 def serve_arguments(folder: Path, patient: Patient, stream: str, *, calibrated=True) -> list:
-    lines = ["[stream]", f'name = "{stream}"', f'trigger_channel = "{TRIGGER_CHANNEL}"']
-    for site in patient.sites:
-        lines += ["[[site]]", f'name = "{site.name}"', f'nerve = "{site.nerve}"']
-        lines += [f'trigger = "{site.trigger}"']
-    (folder / "sepmon.toml").write_text("\n".join(lines))
+    settings = {
+        "stream": {"name": stream, "trigger_channel": TRIGGER_CHANNEL},
+        "site": [{"name": s.name, "nerve": s.nerve, "trigger": s.trigger} for s in patient.sites],
+    }
+    (folder / "sepmon.toml").write_text(toml_text(settings))
     arguments = [
         "sepmon",
         "serve",

@@ -1,10 +1,12 @@
 """An inspection in words, and the configuration that it suggests."""
 
-import json
+from typing import Any
+
+import tomlkit
 
 from sepmon_acquisition.inspection.survey import Inspection, TriggerCheck
 from sepmon_acquisition.stream import ARTIFACT
-from sepmon_acquisition.text import listing
+from sepmon_acquisition.text import listing, toml_text
 from sepmon_acquisition.triggers.matching import canonical
 
 _MOST_SITES = 8
@@ -58,26 +60,34 @@ def stimulus_triggers(seen: Inspection) -> list[TriggerCheck]:
     return sorted(distinct.values(), key=lambda each: each.label)[:_MOST_SITES]
 
 
-def suggested_configuration(seen: Inspection) -> str:
-    """Return a configuration file for this input. Only the sites' names and nerves are guesses."""
-    lines = [f"mains_hz = {seen.mains_hz}" if seen.mains_hz else "mains_hz = 50  # Or 60."]
-    stream = seen.stream.model_dump(exclude_defaults=True)
-    sweeps = stream.pop("sweeps", {})
-    for heading, table in (("[stream]", stream), ("[stream.sweeps]", sweeps)):
-        if table:
-            lines += ["", heading, *(f"{key} = {_toml(value)}" for key, value in table.items())]
+def suggested_settings(seen: Inspection) -> dict[str, Any]:
+    """Return the tables and keys for this input. Only the sites' names and nerves are guesses."""
+    settings: dict[str, Any] = {"mains_hz": seen.mains_hz or 50}
+    if stream := seen.stream.model_dump(mode="json", exclude_defaults=True):
+        settings["stream"] = stream
     labels = ["1"] if seen.sweeps else [each.label for each in stimulus_triggers(seen)]
     for number, label in enumerate(labels, start=1):
-        guess = "" if seen.nerve else '  # Or "median" or "ulnar": set the one you stimulate.'
         is_code = label.isascii() and label.isdigit() and label == canonical(label)
-        lines += [
-            "",
-            "[[site]]",
-            f'name = "site-{number}"',
-            f'nerve = "{seen.nerve or "tibial"}"{guess}',
-            f"trigger = {label if is_code else _toml(label)}",
-        ]
-    return "\n".join(lines) + "\n"
+        settings.setdefault("site", []).append(
+            {
+                "name": f"site-{number}",
+                "nerve": seen.nerve or "tibial",
+                "trigger": int(label) if is_code else label,
+            }
+        )
+    return settings
+
+
+def suggested_configuration(seen: Inspection) -> str:
+    """Return the suggested settings as a configuration file, with a comment on each guess."""
+    settings = suggested_settings(seen)
+    if not seen.mains_hz:
+        settings["mains_hz"] = tomlkit.item(settings["mains_hz"]).comment("Or 60.")
+    if not seen.nerve:
+        others = 'Or "median" or "ulnar": set the one you stimulate.'
+        for site in settings.get("site", ()):
+            site["nerve"] = tomlkit.item(site["nerve"]).comment(others)
+    return toml_text(settings)
 
 
 def describe(seen: Inspection) -> str:
@@ -119,7 +129,3 @@ def _trigger_line(trigger: TriggerCheck) -> str:
 def _plain(text: str) -> str:
     """Keep a label from steering the terminal."""
     return text if text.isprintable() else ascii(text)
-
-
-def _toml(value: object) -> str:
-    return json.dumps(value, ensure_ascii=not str(value).isprintable())

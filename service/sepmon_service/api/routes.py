@@ -1,12 +1,11 @@
 """The routes that show and steer the case."""
 
 import asyncio
-import tomllib
 from typing import Annotated
 
 from fastapi import APIRouter, Body, HTTPException, Request, Response
 
-from sepmon_acquisition.inspection.report import findings, suggested_configuration
+from sepmon_acquisition.inspection.report import findings, suggested_settings
 from sepmon_acquisition.inspection.survey import probe_stream
 from sepmon_acquisition.lsl import StreamDescription, list_streams
 from sepmon_dsp.errors import SepmonError
@@ -76,7 +75,7 @@ async def probe(wanted: ProbeRequest, request: Request, room: TheRoom) -> Probe:
         channels=list(seen.channels),
         triggers=list(seen.triggers),
         problems=findings(seen),
-        settings=tomllib.loads(suggested_configuration(seen)),
+        settings=suggested_settings(seen),
     )
 
 

@@ -1,12 +1,11 @@
 """A case as EDF+, or as its 24-bit form, BDF+."""
 
-import json
 from collections.abc import Iterator
 from datetime import timedelta
 from pathlib import Path
-from typing import Any
 
 from sepmon_acquisition.labels import find_channel
+from sepmon_acquisition.text import toml_text
 from sepmon_dsp.errors import SepmonError
 from sepmon_service.exports.annotations import (
     Annotation,
@@ -102,20 +101,10 @@ def _configuration(meta: CaseMeta, labels: tuple[str, ...]) -> str:
 
     values = meta.settings.model_dump(mode="json", exclude_none=True)
     values["stream"] = {"channels": short}
-    lines = ["# The case's settings, for `sepmon analyze` on the export beside this file."]
-    lines.append(f"mains_hz = {values.pop('mains_hz')}")
     sites = values.pop("site")
     for site in sites:
         site |= {key: renamed(site[key]) for key in ("channels", "peripheral") if key in site}
-    tables = [(f"[{name}]", table) for name, table in values.items() if table]
-    for heading, table in [*tables, *(("[[site]]", site) for site in sites)]:
-        lines += ["", heading, *(f"{key} = {_toml(value)}" for key, value in table.items())]
-    return "\n".join(lines) + "\n"
-
-
-def _toml(value: Any) -> str:
-    if isinstance(value, dict):
-        return "{ " + ", ".join(f"{key} = {_toml(item)}" for key, item in value.items()) + " }"
-    if isinstance(value, list):
-        return f"[{', '.join(map(_toml, value))}]"
-    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
+    return toml_text(
+        {name: value for name, value in values.items() if value} | {"site": sites},
+        comment="The case's settings, for `sepmon analyze` on the export beside this file.",
+    )
