@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from sepmon.studies._montages import SIZES, best_bipolar, spread_order
+from sepmon_acquisition.text import toml_text
 from sepmon_calibration.fit import calibrate_site
 from sepmon_calibration.model import SiteCalibration
 from sepmon_calibration.nerves import response_span_ms
@@ -111,15 +112,19 @@ class Comparison:
 
     def settings_text(self) -> str:
         """The lines under `[calibration]` that choose the best method."""
-        forms = {"method": 'method = "{}"', "lags": "lags = [{0[0]}, {0[1]}]"}
-        chosen = METHODS[self.methods[0].name].items()
-        return " and ".join(forms.get(key, f"{key} = true").format(value) for key, value in chosen)
+        return " and ".join(toml_text(METHODS[self.methods[0].name]).splitlines())
 
     def plot(self) -> "Figure":
         """Both rankings, and the best method's single trials."""
-        from sepmon.studies._figures.compare import draw_comparison
+        from sepmon.studies._figures.compare import Bar, draw_comparison
 
-        return draw_comparison(self)
+        best = self.methods[0]
+        return draw_comparison(
+            [Bar(e.name, e.waveform_d_prime, e.is_level_with(best)) for e in self.methods],
+            [Bar(e.name, e.alarm_d_prime) for e in self.montages],
+            self.trials,
+            best.calibration,
+        )
 
 
 def response_power_uv2(calibration: SiteCalibration) -> float:

@@ -127,9 +127,14 @@ class ComponentStudy:
 
     def plot(self) -> "Figure":
         """Each period's averages and Wigner-Ville picture, and the main atom over time."""
-        from sepmon.studies._figures.components import draw_components
+        from sepmon.studies._figures.components import Row, draw_components
 
-        return draw_components(self)
+        rows = []
+        for period in self.periods:
+            within = slice(period.first - 1, period.last)
+            waveforms_uv = self.averages.waveforms_uv[within]
+            rows.append(Row(period.name, waveforms_uv, self.atoms[within], dict(period.named())))
+        return draw_components(self.averages.times_ms, rows)
 
 
 def study_components(

@@ -83,7 +83,17 @@ class Decorrelation:
         """Single-trial images, early and late averages, and the amplitudes at the peak."""
         from sepmon.studies._figures.decorrelation import draw_decorrelation
 
-        return draw_decorrelation(self)
+        heading = f"{self.band.capitalize()} band; the two patterns are {self.angle_deg:.0f}° apart"
+        if not self.separation.converged:
+            heading += "; the separation did not converge"
+        return draw_decorrelation(
+            self.projection,
+            self.tdd,
+            times_ms=self.times_ms,
+            peak_ms=self.peak_ms,
+            unit=self.unit,
+            heading=heading,
+        )
 
 
 def decorrelate(

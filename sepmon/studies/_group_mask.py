@@ -30,7 +30,7 @@ class GroupMask:
         """The group's power, with the mask's outline."""
         from sepmon.studies._figures.conditions import draw_group_mask
 
-        return draw_group_mask(self)
+        return draw_group_mask(self.mask, self.power, self.kept)
 
 
 def learn_group_mask(

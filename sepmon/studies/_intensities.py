@@ -51,9 +51,14 @@ class Intensities:
 
     def plot(self) -> "Figure":
         """Each feature's distribution at each intensity."""
-        from sepmon.studies._figures.conditions import draw_intensities
+        from sepmon.studies._figures.conditions import Boxes, draw_intensities
 
-        return draw_intensities(self)
+        return draw_intensities(
+            {
+                feature: Boxes(each.values, each.f_ratio, each.p_value, bool(each.pair_p_values))
+                for feature, each in self.effects.items()
+            }
+        )
 
 
 def compare_intensities(conditions: Mapping[str, Mapping[str, Floats]]) -> Intensities:

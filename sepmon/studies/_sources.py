@@ -22,7 +22,7 @@ class Dipoles(DipoleFit):
         """The pattern on the scalp, and both models from above and from the side."""
         from sepmon.studies._figures.sources import draw_dipoles
 
-        return draw_dipoles(self)
+        return draw_dipoles(self, self.pattern_uv, self.electrodes_mm)
 
 
 def fit_dipoles(pattern_uv: Floats, electrodes_mm: Floats) -> Dipoles:

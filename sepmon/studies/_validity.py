@@ -76,7 +76,14 @@ class Validity:
         """Single trials after each stage, and the minimum-trial curves."""
         from sepmon.studies._figures.conditions import draw_validity
 
-        return draw_validity(self)
+        return draw_validity(
+            self.stimulated,
+            self.rest,
+            peak_channel=self.calibration.peak_channel,
+            p_curves=self.curves,
+            min_trials=self.min_trials,
+            fewest_counted=FEWEST_COUNTED,
+        )
 
 
 def _summary(values: Floats) -> tuple[str, float]:

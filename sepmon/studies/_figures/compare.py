@@ -1,12 +1,13 @@
 """The rankings of methods and montages."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from sepmon.studies._compare import Comparison, Entry
+from sepmon_calibration.model import SiteCalibration
 from sepmon_service.pages.style import (
     BLUE,
     GREY,
@@ -18,36 +19,40 @@ from sepmon_service.pages.style import (
 )
 
 
-def draw_comparison(study: Comparison) -> Figure:
-    figure, ((methods, montages), (image, average)) = new_figure(2, 2, (11, 8))
-    best = study.methods[0]
-    level = [entry.is_level_with(best) for entry in study.methods]
-    _draw_ranking(methods, study, study.methods, [e.waveform_d_prime for e in study.methods], level)
-    methods.set(title="Methods (blue: level with the best)", xlabel="Waveform d′ ± SE")
-    d_primes = [entry.alarm_d_prime for entry in study.montages]
-    _draw_ranking(montages, study, study.montages, d_primes, [True] * len(d_primes))
-    montages.set(title="Montages", xlabel="Alarm d′ ± SE")
-    if found := best.calibration:
-        waveforms = found.waveform.held_out_uv
+@dataclass(frozen=True)
+class Bar:
+    """One place in a ranking."""
+
+    name: str
+    d_prime: float
+    marked: bool = True
+
+
+def draw_comparison(
+    methods: Sequence[Bar], montages: Sequence[Bar], trials: int, best: SiteCalibration | None
+) -> Figure:
+    """`best` is the calibration by the first of `methods`."""
+    figure, ((left, right), (image, average)) = new_figure(2, 2, (11, 8))
+    _draw_ranking(left, methods, trials)
+    left.set(title="Methods (blue: level with the best)", xlabel="Waveform d′ ± SE")
+    _draw_ranking(right, montages, trials)
+    right.set(title="Montages", xlabel="Alarm d′ ± SE")
+    if best:
+        waveforms = best.waveform.held_out_uv
         times_ms = np.arange(waveforms.shape[1], dtype=float)
         trial_image(image, times_ms, waveforms, colour_limit(waveforms), "µV")
-        image.set_title(f"Held-out trials through {best.name}")
-        average.plot(found.waveform.template_uv, color=GREY, label="Plain average")
-        average.plot(found.estimate_uv, color=BLUE, label="Mean single-trial estimate")
-        average.set_title(f"The response at {literal(found.peak_channel)}")
+        image.set_title(f"Held-out trials through {methods[0].name}")
+        average.plot(best.waveform.template_uv, color=GREY, label="Plain average")
+        average.plot(best.estimate_uv, color=BLUE, label="Mean single-trial estimate")
+        average.set_title(f"The response at {literal(best.peak_channel)}")
         average.legend(frameon=False, fontsize="small")
         negative_up(average)
     return figure
 
 
-def _draw_ranking(
-    axes: Axes,
-    study: Comparison,
-    entries: Sequence[Entry],
-    d_primes: Sequence[float],
-    marked: Sequence[bool],
-) -> None:
-    errors = np.sqrt((1 + np.square(d_primes) / 2) / study.trials)
-    colours = [BLUE if mark else GREY for mark in marked]
-    axes.barh([literal(entry.name) for entry in entries], d_primes, xerr=errors, color=colours)
-    axes.set_ylim(max(len(entries), 5) - 0.4, -0.6)
+def _draw_ranking(axes: Axes, bars: Sequence[Bar], trials: int) -> None:
+    d_primes = [bar.d_prime for bar in bars]
+    errors = np.sqrt((1 + np.square(d_primes) / 2) / trials)
+    colours = [BLUE if bar.marked else GREY for bar in bars]
+    axes.barh([literal(bar.name) for bar in bars], d_primes, xerr=errors, color=colours)
+    axes.set_ylim(max(len(bars), 5) - 0.4, -0.6)

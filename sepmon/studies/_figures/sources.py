@@ -5,17 +5,17 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 
-from sepmon.studies._sources import Dipoles
-from sepmon_dsp.decomposition.dipoles import DipoleModel
+from sepmon_dsp.arrays import Floats
+from sepmon_dsp.decomposition.dipoles import DipoleFit, DipoleModel
 from sepmon_service.pages.style import BLUE, GREY, ORANGE, new_figure
 
 _ARROW_MM = 30.0
 _AXES = ("Left to right (mm)", "Back to front (mm)", "Height (mm)")
 
 
-def draw_dipoles(fit: Dipoles) -> Figure:
+def draw_dipoles(fit: DipoleFit, pattern_uv: Floats, electrodes_mm: Floats) -> Figure:
     figure, ((scalp, above, side),) = new_figure(1, 3, (12, 4.4))
-    _draw_scalp(scalp, fit)
+    _draw_scalp(scalp, pattern_uv, electrodes_mm - fit.centre_mm)
     for axes, view, title in ((above, [0, 1], "From above"), (side, [1, 2], "From the right")):
         x, y = fit.centre_mm[view]
         axes.add_patch(Circle((x, y), fit.radius_mm, fill=False, color=GREY))
@@ -27,19 +27,19 @@ def draw_dipoles(fit: Dipoles) -> Figure:
     return figure
 
 
-def _draw_scalp(axes: Axes, fit: Dipoles) -> None:
+def _draw_scalp(axes: Axes, pattern_uv: Floats, from_centre_mm: Floats) -> None:
     from mne.viz import plot_topomap
 
-    x, y, z = (fit.electrodes_mm - fit.centre_mm).T
+    x, y, z = from_centre_mm.T
     from_vertex, around = np.arctan2(np.hypot(x, y), z), np.arctan2(y, x)
     flat = from_vertex[:, None] * np.column_stack([np.cos(around), np.sin(around)])
-    pattern = fit.pattern_uv - fit.pattern_uv.mean()
+    pattern = pattern_uv - pattern_uv.mean()
     image, _ = plot_topomap(pattern, 0.06 * flat, sphere=0.06 * np.pi / 2, axes=axes, show=False)
     axes.figure.colorbar(image, ax=axes, label="µV, average reference", shrink=0.7)
 
 
 def _draw_model(
-    axes: Axes, view: list[int], fit: Dipoles, model: DipoleModel, name: str, colour: str
+    axes: Axes, view: list[int], fit: DipoleFit, model: DipoleModel, name: str, colour: str
 ) -> None:
     chosen = ", chosen by BIC" if model is fit.best else ""
     label = f"{name}: {model.residual_variance:.1%} residual variance{chosen}"
