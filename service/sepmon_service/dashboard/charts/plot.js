@@ -1,6 +1,6 @@
 // A uPlot chart that fills its box, and is drawn only while it is on screen.
 
-import { el } from "../core/dom.js";
+import { el } from "../core/browser/dom.js";
 import { caseTime, number } from "../core/format.js";
 
 const theme = getComputedStyle(document.documentElement);

@@ -1,6 +1,6 @@
 // One quantity through the case, with alarms, notes and baselines marked. A gap is time not judged.
 
-import { el, figure, setText } from "../core/dom.js";
+import { el, figure, setText } from "../core/browser/dom.js";
 import { caseTime, number } from "../core/format.js";
 import { axis, caseTimeAxis, INK, line, Plot, rem, stroke, write, xOf, yOf } from "./plot.js";
 

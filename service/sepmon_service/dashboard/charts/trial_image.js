@@ -1,6 +1,6 @@
 // The single-trial image: one row a trial, the newest at the top.
 
-import { el } from "../core/dom.js";
+import { el } from "../core/browser/dom.js";
 import { number } from "../core/format.js";
 import { axis, millisecondAxis, Plot, rem, writeCentred } from "./plot.js";
 import { largest, shownMs } from "./waveform.js";

@@ -1,7 +1,7 @@
 // A site's response: the current estimate over the baseline and the conventional average.
 
+import { preferences } from "../core/browser/storage.js";
 import { number } from "../core/format.js";
-import { preferences } from "../core/storage.js";
 import { axis, INK, line, millisecondAxis, Plot, rem, write, xOf, yOf } from "./plot.js";
 
 /** -1 when negative is drawn up, as is usual. */

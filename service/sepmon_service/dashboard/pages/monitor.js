@@ -1,17 +1,17 @@
 // The technologist's page.
 
-import { request } from "../core/api.js";
-import { History } from "../core/history.js";
+import { keepDrawing, showInTab } from "../core/browser/page.js";
+import { History } from "../core/case/history.js";
 import { roomLook, roomSound } from "../core/look.js";
-import { keepDrawing, showInTab } from "../core/page.js";
-import { Room } from "../core/room.js";
-import { caseControls, rebaseline } from "../views/case_controls.js";
-import { caseHeading, caseName } from "../views/case_heading.js";
-import { caseView } from "../views/case_view.js";
-import { frame } from "../views/frame.js";
-import { linkBanner } from "../views/link_banner.js";
-import { reviewBar } from "../views/review_bar.js";
-import { setUp } from "../views/set_up.js";
+import { request } from "../core/service/api.js";
+import { Room } from "../core/service/room.js";
+import { caseControls, rebaseline } from "../views/case/case_controls.js";
+import { caseHeading, caseName } from "../views/case/case_heading.js";
+import { caseView } from "../views/case/case_view.js";
+import { reviewBar } from "../views/case/review_bar.js";
+import { frame } from "../views/frame/frame.js";
+import { linkBanner } from "../views/frame/link_banner.js";
+import { setUp } from "../views/set_up/set_up.js";
 
 const room = new Room({ trials: true });
 const redraw = keepDrawing(draw);

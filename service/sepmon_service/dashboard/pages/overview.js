@@ -1,13 +1,13 @@
 // Several rooms, each its own service, for someone who watches them all.
 
-import { get } from "../core/api.js";
-import { el, show } from "../core/dom.js";
+import { el, show } from "../core/browser/dom.js";
+import { keepDrawing, showInTab } from "../core/browser/page.js";
 import { loudestOf, roomLook, roomSound, worstOf } from "../core/look.js";
-import { keepDrawing, showInTab } from "../core/page.js";
-import { Room } from "../core/room.js";
-import { caseName } from "../views/case_heading.js";
-import { frame } from "../views/frame.js";
-import { roomPanel, tokenFor } from "../views/room_panel.js";
+import { get } from "../core/service/api.js";
+import { Room } from "../core/service/room.js";
+import { caseName } from "../views/case/case_heading.js";
+import { frame } from "../views/frame/frame.js";
+import { roomPanel, tokenFor } from "../views/rooms/room_panel.js";
 
 const own = new Room();
 const watched = new Map();

@@ -1,12 +1,12 @@
 // The surgeon's page: status alone, as large as the screen allows.
 
+import { keepDrawing, showInTab } from "../core/browser/page.js";
 import { roomLook, roomSound } from "../core/look.js";
-import { keepDrawing, showInTab } from "../core/page.js";
-import { Room } from "../core/room.js";
-import { caseHeading, caseName } from "../views/case_heading.js";
-import { frame } from "../views/frame.js";
-import { linkBanner } from "../views/link_banner.js";
-import { roomSummary } from "../views/room_summary.js";
+import { Room } from "../core/service/room.js";
+import { caseHeading, caseName } from "../views/case/case_heading.js";
+import { frame } from "../views/frame/frame.js";
+import { linkBanner } from "../views/frame/link_banner.js";
+import { roomSummary } from "../views/rooms/room_summary.js";
 
 const room = new Room();
 const [heading, banner, summary] = [caseHeading(room), linkBanner(room), roomSummary(room)];
