@@ -1,32 +1,26 @@
-"""`sepmon check`, `play` and `streams`."""
+"""What `sepmon check` and the set-up page find in an input, and what they suggest."""
 
-import subprocess
-import sys
 import tomllib
+from dataclasses import replace
 
 import numpy as np
 import pytest
-from typer.testing import CliRunner
 
-from sepmon.cli import build_app
 from sepmon_acquisition.files import from_array
-from sepmon_acquisition.inspection.report import findings, suggested_configuration
+from sepmon_acquisition.inspection.report import (
+    findings,
+    suggested_configuration,
+    suggested_settings,
+)
 from sepmon_acquisition.inspection.survey import inspect_recording, probe_stream
-from sepmon_acquisition.lsl import LslSource
 from sepmon_acquisition.lsl.player import Player
 from sepmon_acquisition.settings import StreamSettings
 from sepmon_acquisition.simulator import ElectrodeFault, Patient, limbs
 from sepmon_dsp.errors import SepmonError
 from sepmon_service.config_file import parse_settings
-from tests.acquisition import writers
-from tests.acquisition.helpers import Heard, outlet, simulated, unique
+from tests.acquisition.helpers import simulated, unique
 
-LABELS = ("Cz", "CP3", "CP4", "Pz")
 USUAL = StreamSettings()
-
-
-def run(*arguments):
-    return CliRunner().invoke(build_app(), list(map(str, arguments)), catch_exceptions=False).output
 
 
 def test_check_tells_each_kind_of_bad_channel_and_the_mains_frequency():
@@ -62,22 +56,6 @@ def test_check_warns_of_a_stimulus_rate_that_divides_the_mains():
         assert any("divides 50 Hz" in line for line in findings(seen)) == warned
 
 
-def test_check_suggests_a_configuration_that_loads(tmp_path):
-    path = writers.edf(tmp_path, simulated()[0] * 1e-6, 2000, LABELS, [], unit="")
-    report, _, suggested = run("check", path).partition("Suggested configuration:")
-    settings = parse_settings(tomllib.loads(suggested))
-    assert (settings.stream.unit, settings.site[0].trigger) == ("V", "artifact")
-    assert "Nothing to put right" in report
-
-
-def test_check_says_where_a_configuration_does_not_fit(tmp_path):
-    (tmp_path / "c.toml").write_text('mains_hz=60\n[[site]]\nname="a"\nnerve="ulnar"\ntrigger=9')
-    path = writers.edf(tmp_path, simulated()[0], 2000, LABELS, simulated()[1])
-    report = run("check", path, "--config", tmp_path / "c.toml")
-    assert "trigger 9 of site 'a' was not seen" in report
-    assert "Set mains_hz = 50" in report
-
-
 @pytest.mark.parametrize("markers", ["stream", "channel"])
 def test_a_probe_finds_the_triggers_of_a_live_stream(markers):
     patient = Patient(channels=4, duration_s=60, sites=limbs(2))
@@ -97,26 +75,12 @@ def test_check_of_a_stream_that_does_not_exist_says_so():
         probe_stream(StreamSettings(name=unique(), trigger_channel="Markers"))
 
 
-def test_streams_lists_a_stream_and_its_trigger_channel():
-    signal = outlet(name := unique(), 2, 5000, ["Cz", "Trig1"])
-    listed = run("streams").partition(name)[2].splitlines()
-    assert "2 channels at 5000 Hz" in listed[1]
-    assert "trigger channel: 'Trig1'" in listed[3]
-    assert not signal.have_consumers()
-
-
-def test_play_streams_a_file_as_the_configuration_expects_it(tmp_path):
-    samples, stimuli = simulated()
-    path = writers.xdf(tmp_path, samples, 2000, LABELS, stimuli)
-    stream = StreamSettings(name=unique(), trigger_channel="Markers")
-    (tmp_path / "c.toml").write_text(f'[stream]\nname="{stream.name}"\ntrigger_channel="Markers"')
-    command = ["play", path, "--config", tmp_path / "c.toml", "--speed", "10"]
-    with subprocess.Popen([sys.executable, "-m", "sepmon", *command]) as process:
-        try:
-            with LslSource(stream, wanted=[1]) as source:
-                heard = Heard().listen(source, lambda heard: heard.count == len(samples), 60)
-            assert process.wait(30) == 0
-        finally:
-            process.kill()
-    assert np.array_equal(heard.samples, samples)
-    assert heard.positions.tolist() == stimuli.tolist()
+def test_the_suggested_file_holds_the_suggested_settings_and_marks_each_guess():
+    stream = StreamSettings(name='Amp "2"', channels=("Cz", "C3"), sweeps={"interval_s": 0.2})
+    seen = inspect_recording(Patient(channels=2, duration_s=5, sites=limbs(2)), USUAL)
+    seen = replace(seen, stream=stream, mains_hz=None)
+    text = suggested_configuration(seen)
+    assert tomllib.loads(text) == suggested_settings(seen)
+    assert "mains_hz = 50 # Or 60." in text
+    assert text.count('nerve = "tibial" # Or "median" or "ulnar"') == 2
+    assert "#" not in suggested_configuration(replace(seen, mains_hz=60, nerve="median"))

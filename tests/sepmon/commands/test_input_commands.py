@@ -1,0 +1,62 @@
+"""`sepmon check`, `play` and `streams`."""
+
+import subprocess
+import sys
+import tomllib
+
+import numpy as np
+from typer.testing import CliRunner
+
+from sepmon.cli import build_app
+from sepmon_acquisition.lsl import LslSource
+from sepmon_acquisition.settings import StreamSettings
+from sepmon_service.config_file import parse_settings
+from tests.acquisition import writers
+from tests.acquisition.helpers import Heard, outlet, simulated, unique
+
+LABELS = ("Cz", "CP3", "CP4", "Pz")
+
+
+def run(*arguments):
+    return CliRunner().invoke(build_app(), list(map(str, arguments)), catch_exceptions=False).output
+
+
+def test_check_suggests_a_configuration_that_loads(tmp_path):
+    path = writers.edf(tmp_path, simulated()[0] * 1e-6, 2000, LABELS, [], unit="")
+    report, _, suggested = run("check", path).partition("Suggested configuration:")
+    settings = parse_settings(tomllib.loads(suggested))
+    assert (settings.stream.unit, settings.site[0].trigger) == ("V", "artifact")
+    assert "Nothing to put right" in report
+
+
+def test_check_says_where_a_configuration_does_not_fit(tmp_path):
+    (tmp_path / "c.toml").write_text('mains_hz=60\n[[site]]\nname="a"\nnerve="ulnar"\ntrigger=9')
+    path = writers.edf(tmp_path, simulated()[0], 2000, LABELS, simulated()[1])
+    report = run("check", path, "--config", tmp_path / "c.toml")
+    assert "trigger 9 of site 'a' was not seen" in report
+    assert "Set mains_hz = 50" in report
+
+
+def test_streams_lists_a_stream_and_its_trigger_channel():
+    signal = outlet(name := unique(), 2, 5000, ["Cz", "Trig1"])
+    listed = run("streams").partition(name)[2].splitlines()
+    assert "2 channels at 5000 Hz" in listed[1]
+    assert "trigger channel: 'Trig1'" in listed[3]
+    assert not signal.have_consumers()
+
+
+def test_play_streams_a_file_as_the_configuration_expects_it(tmp_path):
+    samples, stimuli = simulated()
+    path = writers.xdf(tmp_path, samples, 2000, LABELS, stimuli)
+    stream = StreamSettings(name=unique(), trigger_channel="Markers")
+    (tmp_path / "c.toml").write_text(f'[stream]\nname="{stream.name}"\ntrigger_channel="Markers"')
+    command = ["play", path, "--config", tmp_path / "c.toml", "--speed", "10"]
+    with subprocess.Popen([sys.executable, "-m", "sepmon", *command]) as process:
+        try:
+            with LslSource(stream, wanted=[1]) as source:
+                heard = Heard().listen(source, lambda heard: heard.count == len(samples), 60)
+            assert process.wait(30) == 0
+        finally:
+            process.kill()
+    assert np.array_equal(heard.samples, samples)
+    assert heard.positions.tolist() == stimuli.tolist()
