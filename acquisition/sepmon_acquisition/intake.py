@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sepmon_acquisition.layout import Layout
+from sepmon_acquisition.layout import Channel, Layout, plan_layout
+from sepmon_acquisition.settings import StreamSettings
 from sepmon_acquisition.stream import ARTIFACT, Block, Trigger
 from sepmon_acquisition.triggers.artifact import Artifact, ArtifactDetector
 from sepmon_acquisition.triggers.channel import TriggerDecoder
@@ -150,6 +151,12 @@ class Intake:
             first = blocks[0] if blocks else Block(resume, nothing)
             blocks[:1] = [Block(first.start, first.samples_uv, _in_order(triggers))]
         return blocks
+
+
+def warm_up_intake() -> None:
+    """Compile the kernels that find stimulus artefacts, or load them from the cache."""
+    layout = plan_layout([Channel("Cz")], 1000, StreamSettings())
+    Intake(layout, [1, ARTIFACT]).feed(0, np.zeros((100, 1)))
 
 
 def _in_order(triggers: list[Trigger]) -> tuple[Trigger, ...]:

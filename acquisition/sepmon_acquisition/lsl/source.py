@@ -8,9 +8,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Self
 
-import numpy as np
-
-from sepmon_acquisition.layout import Channel, Layout, plan_layout
+from sepmon_acquisition.layout import Layout, plan_layout
 from sepmon_acquisition.lsl.finder import Finder
 from sepmon_acquisition.lsl.library import load_pylsl
 from sepmon_acquisition.lsl.links import SampleLink
@@ -302,7 +300,6 @@ def _discard(link: SampleLink, arrived_by: float) -> bool:
 
 def _compile_kernels() -> None:
     """Load the kernels while the stream is still being searched for."""
-    from sepmon_acquisition.intake import Intake
+    from sepmon_acquisition.intake import warm_up_intake
 
-    layout = plan_layout([Channel("Cz")], 1000, StreamSettings())
-    Intake(layout, [1]).feed(0, np.zeros((100, 1)))
+    warm_up_intake()
