@@ -4,11 +4,16 @@ from pathlib import Path
 import pytest
 
 from sepmon_acquisition.loopback import confine_lsl
+from tests import no_skips
 
 confine_lsl()
 for variable in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS"):
     os.environ.setdefault(variable, "1")
 os.environ.setdefault("MPLBACKEND", "Agg")
+
+
+def pytest_configure(config):
+    config.pluginmanager.register(no_skips)
 
 
 @pytest.fixture(scope="session")
