@@ -43,10 +43,13 @@ class Entry:
     """One method or montage, and how it did on trials that it had not seen."""
 
     name: str
+    """The method's or the montage's name."""
     labels: tuple[str, ...]
+    """The channels that it used."""
     calibration: SiteCalibration | None
-    """None if it found no response."""
+    """What it learnt, in sepmon's internal form; None if it found no response."""
     note: str = ""
+    """Anything that went wrong, such as a search that did not converge."""
 
     @property
     def scores(self) -> Floats:
@@ -59,15 +62,23 @@ class Entry:
 
     @property
     def waveform_d_prime(self) -> float:
+        """The d′ of the single-trial waveforms: the mean of `scores`."""
         return float(self.scores.mean())
 
     @property
     def alarm_d_prime(self) -> float:
-        """Of the alarms' matched filter, which depends on the channels but not on the method."""
+        """The d′ of the alarms' filter, which depends on the channels but not on the method."""
         return self.calibration.d_prime if self.calibration else 0.0
 
     def is_level_with(self, best: "Entry") -> bool:
-        """Whether its shortfall is within two standard errors, trial by trial."""
+        """Compare it with a better entry, trial by trial.
+
+        Args:
+            best: Another `Entry` of the same comparison.
+
+        Returns:
+            True if it falls short of `best` by at most two standard errors.
+        """
         shortfall = best.scores - self.scores
         return bool(shortfall.mean() <= 2 * shortfall.std() / np.sqrt(len(shortfall)) + 1e-9)
 
@@ -77,11 +88,16 @@ class Comparison:
     """One site's methods and montages, each list with the best first."""
 
     site: str
+    """The site's name."""
     trials: int
+    """How many trials were used."""
     methods: tuple[Entry, ...]
+    """An `Entry` for each method, ranked by `waveform_d_prime`."""
     montages: tuple[Entry, ...]
+    """An `Entry` for each montage, ranked by `alarm_d_prime`."""
 
     def method_table(self) -> Table:
+        """A `Table` of the methods, with their d′, SNR and minimum trials."""
         rows: list[Sequence[Cell]] = []
         for rank, entry in enumerate(self.methods, start=1):
             level = rank > 1 and entry.is_level_with(self.methods[0])
@@ -100,6 +116,7 @@ class Comparison:
         return Table(("Rank", "Method", *headings, "Note"), rows)
 
     def montage_table(self) -> Table:
+        """A `Table` of the montages, with their d′, SNR and power."""
         rows: list[Sequence[Cell]] = []
         for rank, entry in enumerate(self.montages, start=1):
             figures: Sequence[Cell] = [None] * 4

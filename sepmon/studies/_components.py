@@ -38,8 +38,9 @@ class Averages:
     """Averaged responses on one time axis."""
 
     times_ms: Floats
+    """Each sample's time from the stimulus."""
     waveforms_uv: Floats
-    """Averages by samples."""
+    """The averages, shaped (averages, samples)."""
     description: str = "averages"
     """Where they came from, for the report."""
 
@@ -49,12 +50,15 @@ class Period:
     """A run of consecutive averages, and the components that are stable within it."""
 
     first: int
-    """Averages are numbered from 1."""
+    """The number of its first average. Averages are numbered from 1."""
     last: int
+    """The number of its last average."""
     components: tuple[StableComponent, ...]
+    """Each `StableComponent` of the period."""
 
     @property
     def name(self) -> str:
+        """Its averages as text, such as `1–27`."""
         return f"{self.first}–{self.last}"
 
     def named(self) -> list[tuple[str, StableComponent]]:
@@ -67,8 +71,11 @@ class ComponentStudy:
     """Every average's atoms, and the stable components of each period."""
 
     averages: Averages
+    """The `Averages` that were decomposed."""
     atoms: tuple[tuple[Atom, ...], ...]
+    """For each average, a tuple of `Atom`, the strongest first."""
     periods: tuple[Period, ...]
+    """Each `Period`, in order. There is one unless `split` was given."""
 
     def summary(self) -> str:
         """What was decomposed, and how well."""
@@ -86,7 +93,7 @@ class ComponentStudy:
         return text
 
     def table(self) -> Table:
-        """The stable components, as mean ± SD."""
+        """A `Table` of the stable components, as mean ± SD."""
         rows = [
             (
                 period.name,
@@ -103,7 +110,7 @@ class ComponentStudy:
         return Table(headings, rows)
 
     def atom_table(self) -> Table:
-        """Every atom of every average, with the stable class it belongs to, if any."""
+        """A `Table` of every atom of every average, with its stable class if it has one."""
         names = {
             (period.first + member.waveform, member.atom): name
             for period in self.periods

@@ -22,9 +22,11 @@ class Measured:
     """Single trials after each stage, (trials, ms from the stimulus), and their features."""
 
     input_uv: Floats
-    """At the peak channel."""
+    """Before the filters, at the peak channel."""
     spatial_uv: Floats
+    """After the spatial filter."""
     waveforms_uv: Floats
+    """After all stages: the single-trial estimates."""
     features: dict[str, Floats]
     """The ten single-trial features of Hu et al. (2015), by name."""
     tested: dict[str, Floats]

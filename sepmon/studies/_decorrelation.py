@@ -50,13 +50,15 @@ class SingleResponses:
     """Every response as one spatial filter sees it, scaled to its pattern's strongest channel."""
 
     responses: Floats
-    """Trials by samples."""
+    """Shaped (trials, samples), at the study's `times_ms` and in its `unit`."""
     pattern: Floats
+    """How strongly the response shows in each of the study's `labels`."""
     detectable: float
-    """The share of responses whose peak passes the baseline's RMS."""
+    """The share of responses, from 0 to 1, whose peak passes the RMS at 5 to 10 ms."""
     detectable_by_chance: float
     """The share that passes when the mean response is taken away."""
     early_and_late: BlockTest
+    """A `BlockTest` of the first third of the trials against the last."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,19 +66,27 @@ class Decorrelation:
     """The response in its own decorrelated source, and in a projection on the average's pattern."""
 
     band: Band
+    """`"high"` or `"wide"`."""
     labels: tuple[str, ...]
+    """The channels that were used."""
     unit: str
+    """The unit of the responses, such as µV."""
     times_ms: Floats
+    """Each sample's time from the stimulus."""
     peak_ms: float
+    """The latency of the peak that was extracted."""
     tdd: SingleResponses
+    """The `SingleResponses` by time-delayed decorrelation."""
     projection: SingleResponses
+    """The `SingleResponses` by signal-space projection."""
     separation: Separation
+    """The `Separation` that decorrelation found."""
     source: int
-    """Which of the separation's sources holds the peak most steadily."""
+    """The index of the separation's source that holds the peak most steadily."""
 
     @property
     def angle_deg(self) -> float:
-        """Between that source's pattern and the average's pattern at the peak."""
+        """The angle between that source's pattern and the average's pattern at the peak."""
         return pattern_angle_deg(self.tdd.pattern, self.projection.pattern)
 
     def plot(self) -> "Figure":

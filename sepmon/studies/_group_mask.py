@@ -19,10 +19,12 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False)
 class GroupMask:
+    """One wavelet mask for several subjects."""
+
     mask: Bools
-    """Frequencies by ms, to be given to calibration as its `mask`."""
+    """The `mask` for `sepmon.calibrate`: boolean, shaped (frequencies, ms)."""
     power: Floats
-    """The group's mean time-frequency power."""
+    """The group's mean time-frequency power, in the same shape."""
     kept: Floats
     """The share of each subject's response energy that lies under the mask."""
 

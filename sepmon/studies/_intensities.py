@@ -20,17 +20,21 @@ class Effect:
     """How one feature depends on the intensity."""
 
     values: dict[str, Floats]
-    """By intensity."""
+    """By intensity, an array with the feature's value in each trial."""
     f_ratio: float
+    """The F of the one-way ANOVA."""
     p_value: float
+    """The ANOVA's p-value."""
     pair_p_values: dict[tuple[str, str], float]
     """Tukey's, for each pair of intensities. Empty unless the ANOVA is significant."""
 
 
 @dataclass(frozen=True, eq=False)
 class Intensities:
+    """How each single-trial feature depends on the stimulus intensity."""
+
     effects: dict[str, Effect]
-    """By feature."""
+    """An `Effect` for each feature's name."""
 
     def table(self) -> Table:
         """Each feature's mean ± SD at each intensity, and the pairs that differ."""

@@ -16,7 +16,9 @@ class Dipoles(DipoleFit):
     """Both dipole models of a pattern, with what they were fitted to."""
 
     pattern_uv: Floats
+    """The pattern that was fitted, one value for each electrode."""
     electrodes_mm: Floats
+    """The electrodes' positions, shaped (electrodes, 3)."""
 
     def plot(self) -> "Figure":
         """The pattern on the scalp, and both models from above and from the side."""

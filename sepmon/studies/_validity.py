@@ -27,11 +27,21 @@ class Validity:
     """Both kinds of trial through one calibration, which has seen neither."""
 
     calibration: SiteCalibration
+    """What was learnt from the first stimulated trials, in sepmon's internal form."""
     stimulated: Measured
+    """The other stimulated trials, as `Measured`."""
     rest: Measured
+    """The resting trials, as `Measured`."""
 
     def at_peaks(self, trials: Measured) -> dict[str, Floats]:
-        """Each waveform's value at the baseline's two peak latencies, in µV."""
+        """Read each trial's waveform at the baseline's two peak latencies.
+
+        Args:
+            trials: This result's `stimulated` or `rest`.
+
+        Returns:
+            For each peak's name, an array with one value in µV for each trial.
+        """
         times_ms = np.arange(trials.waveforms_uv.shape[1])
         return {
             peak.name: np.array([np.interp(latency_ms, times_ms, w) for w in trials.waveforms_uv])

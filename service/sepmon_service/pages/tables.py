@@ -16,7 +16,9 @@ class Table:
     """Headings and rows. `print` gives Markdown; `None` is a value that could not be had."""
 
     headings: Sequence[str]
+    """The name of each column."""
     rows: Sequence[Sequence[Cell]]
+    """Each row's cells, with numbers at full precision."""
 
     def text_rows(self) -> list[list[str]]:
         """The rows as people read them, with numbers to three figures."""
@@ -29,7 +31,11 @@ class Table:
         return "\n".join(f"| {' | '.join(map(str.ljust, line, widths))} |" for line in lines)
 
     def save_csv(self, path: str | Path) -> None:
-        """Write at full precision. Text that a spreadsheet would run as a formula is quoted."""
+        """Write it at full precision. Text that a spreadsheet would run as a formula is quoted.
+
+        Args:
+            path: The CSV file. One that is there already is replaced.
+        """
         with Path(path).open("w", newline="", encoding="utf-8-sig") as file:
             csv.writer(file).writerows(map(inert_row, [self.headings, *self.rows]))
 
