@@ -2,14 +2,20 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint browser
+.PHONY: demo test test-dashboard lint browser
 
 demo: .venv/installed
 	$(BIN)/sepmon demo
 
 # Many tests wait for a stream in real time, so three workers pay even on two cores.
-test: .venv/installed-dev browser
+test: .venv/installed-dev browser test-dashboard
 	$(BIN)/pytest -n 3 --dist loadfile
+
+# The dashboard uses Array.toSorted, which came with Node 20.
+test-dashboard:
+	@if command -v npm >/dev/null && node -e '[].toSorted()' 2>/dev/null; then npm test; else \
+		echo "Skipped the dashboard's unit tests: they need npm and Node 20 or later."; \
+		test -z "$$SEPMON_NO_SKIPS"; fi
 
 lint: .venv/installed-dev node_modules/installed
 	$(BIN)/ruff check .
