@@ -16,13 +16,15 @@ class Dipoles(DipoleFit):
     """Both dipole models of a pattern, with what they were fitted to."""
 
     pattern_uv: Floats
+    """The pattern that was fitted, one value for each electrode."""
     electrodes_mm: Floats
+    """The electrodes' positions, shaped (electrodes, 3)."""
 
     def plot(self) -> "Figure":
         """The pattern on the scalp, and both models from above and from the side."""
         from sepmon.studies._figures.sources import draw_dipoles
 
-        return draw_dipoles(self)
+        return draw_dipoles(self, self.pattern_uv, self.electrodes_mm)
 
 
 def fit_dipoles(pattern_uv: Floats, electrodes_mm: Floats) -> Dipoles:

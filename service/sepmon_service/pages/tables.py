@@ -1,10 +1,12 @@
-"""A study's results as rows, for the terminal, a spreadsheet or a page."""
+"""Results as rows, for the terminal, a spreadsheet or a page."""
 
 import csv
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
+
+from sepmon_service.spreadsheet import inert_row
 
 Cell = str | int | float | None
 
@@ -14,7 +16,9 @@ class Table:
     """Headings and rows. `print` gives Markdown; `None` is a value that could not be had."""
 
     headings: Sequence[str]
+    """The name of each column."""
     rows: Sequence[Sequence[Cell]]
+    """Each row's cells, with numbers at full precision."""
 
     def text_rows(self) -> list[list[str]]:
         """The rows as people read them, with numbers to three figures."""
@@ -27,9 +31,13 @@ class Table:
         return "\n".join(f"| {' | '.join(map(str.ljust, line, widths))} |" for line in lines)
 
     def save_csv(self, path: str | Path) -> None:
-        """Write at full precision. Text that a spreadsheet would run as a formula is quoted."""
+        """Write it at full precision. Text that a spreadsheet would run as a formula is quoted.
+
+        Args:
+            path: The CSV file. One that is there already is replaced.
+        """
         with Path(path).open("w", newline="", encoding="utf-8-sig") as file:
-            csv.writer(file).writerows(map(_inert, row) for row in [self.headings, *self.rows])
+            csv.writer(file).writerows(map(inert_row, [self.headings, *self.rows]))
 
 
 def _text(cell: Cell) -> str:
@@ -38,8 +46,3 @@ def _text(cell: Cell) -> str:
     if isinstance(cell, float):
         return f"{cell:.0f}" if abs(cell) >= 100 else f"{cell:.3g}"
     return str(cell)
-
-
-def _inert(cell: Cell) -> Cell:
-    formula = isinstance(cell, str) and cell.startswith(("=", "+", "-", "@", "\t", "\r"))
-    return f"'{cell}" if formula else cell
