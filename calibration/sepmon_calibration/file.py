@@ -20,9 +20,10 @@ from sepmon_dsp.errors import SepmonError
 from sepmon_dsp.grid import LENGTH, WAVEFORM_LENGTH
 
 FORMAT = "sepmon-calibration"
-VERSION = 1
-"""The manifest mirrors the dataclasses under `SiteCalibration`. Renaming or adding a field without
-a default, or changing what one means, needs a new version and a migration in `from_bytes`."""
+VERSION = 2
+"""The manifest mirrors the dataclasses under `SiteCalibration`. Any change to them needs a new
+version. Version 1 lacks only fields that have defaults: the subcortical response, the cautions,
+and each response's `waxing` and `latest_ms`."""
 
 _MANIFEST = "manifest.json"
 _MOST_BYTES = 256 * 2**20
@@ -57,10 +58,10 @@ class Calibration:
                 manifest = json.loads(archive.read(_MANIFEST))
                 if manifest["format"] != FORMAT:
                     raise ValueError(f"its format is {manifest['format']!r}")
-                if manifest["version"] != VERSION:
+                if manifest["version"] not in range(1, VERSION + 1):
                     raise SepmonError(
                         f"{name} is a calibration of format version {manifest['version']}, but "
-                        f"this sepmon reads version {VERSION}. Upgrade sepmon."
+                        f"this sepmon reads up to version {VERSION}. Upgrade sepmon."
                     )
                 sites = _decode(manifest["sites"], tuple[SiteCalibration, ...], archive)
             for site in sites:
@@ -146,8 +147,9 @@ def _check_shapes(site: SiteCalibration) -> None:
         (waveform.held_out_uv, (site.trials, WAVEFORM_LENGTH)),
     ]
     filters = [(site.evidence, channels)]
-    if site.control:
-        filters.append((site.control.evidence, len(site.control.labels)))
+    filters += [
+        (each.evidence, len(each.labels)) for each in (site.control, site.subcortical) if each
+    ]
     for evidence, count in filters:
         width, mixtures = evidence.template.shape
         expected += [

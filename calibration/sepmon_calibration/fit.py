@@ -5,10 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from sepmon_calibration.matched_filter import NoResponseError, fit_matched_filter
-from sepmon_calibration.model import Control, SiteCalibration
-from sepmon_calibration.nerves import NERVES, peaks_of, response_span_ms
+from sepmon_calibration.model import SiteCalibration
+from sepmon_calibration.nerves import peaks_of, response_span_ms
 from sepmon_calibration.peaks import PeakChoice, choose_peaks
 from sepmon_calibration.settings import CalibrationSettings, SiteSettings
+from sepmon_calibration.steadiness import unsteady
 from sepmon_calibration.trials import Trials
 from sepmon_calibration.waveform.fit import WaveformModel, fit_waveform
 from sepmon_dsp.arrays import Bools
@@ -26,12 +27,13 @@ def calibrate_site(
     settings: CalibrationSettings | None = None,
     *,
     mains_hz: float = 50,
-    control: Trials | None = None,
     mask: Bools | None = None,
+    must_be_steady: bool = False,
 ) -> SiteCalibration:
     """Learn from `trials`, which were sampled at `sampling_rate_hz`. Takes a second or a few.
 
-    `control` holds the same trials in the peripheral channels. `mask` replaces the learnt W_f.
+    `mask` replaces the learnt W_f. With `must_be_steady`, a response that changed its size on the
+    way is refused.
     """
     if len(trials) < FEWEST_TRIALS:
         raise SepmonError(
@@ -54,8 +56,14 @@ def calibrate_site(
             f"site; the nerve is not {site.nerve}; no electrode lies over the response; or there "
             "is too much noise for so few trials."
         ) from error
+    if must_be_steady and (levels := unsteady(matched.scores, matched.weights)):
+        raise SepmonError(
+            f"The response of site {site.name!r} was not steady: for part of the baseline it had "
+            f"{max(levels[0] / levels[1], 0):.0%} of its size in the rest. Take the baseline while "
+            "the stimulator runs at one intensity, and the anaesthesia is settled."
+        )
     # The smooth response draws on every channel, so its peaks are far steadier than the average's.
-    response, start = matched.response_uv, PRE_MS + matched.model.start_ms
+    response, start = matched.model.response_uv, PRE_MS + matched.model.start_ms
     shown = response @ trials.high_pass[PRE_MS:, start : start + response.shape[1]].T
     choice = choose_peaks(shown, np.sum(response**2, axis=1), peaks, site.polarity)
     pattern = response @ response[choice.channel] / np.sum(response[choice.channel] ** 2)
@@ -65,15 +73,6 @@ def calibrate_site(
         warnings.append("The response changed while the baseline was taken. Take it again.")
     if trials.times_s is not None and not trials.averaged and is_locked(trials.times_s, mains_hz):
         warnings.append(explain_locking(mains_hz))
-    peripheral = None
-    if site.peripheral:
-        try:
-            if control is None:
-                raise NoResponseError("its electrodes did not work")
-            found = fit_matched_filter(control, NERVES[site.nerve].peripheral_ms)
-            peripheral = Control(control.labels, found.model)
-        except SepmonError as error:
-            warnings.append(f"The peripheral control shows no response, and is not used: {error}.")
     blank = np.zeros(len(trials.labels))
     return SiteCalibration(
         site=site,
@@ -89,7 +88,7 @@ def calibrate_site(
         d_prime=matched.d_prime,
         artifact_uv=blank if trials.artifact_uv is None else trials.artifact_uv,
         noise_uv=blank if trials.noise_uv is None else trials.noise_uv,
-        control=peripheral,
+        control=None,
         warnings=tuple(warnings),
     )
 

@@ -7,10 +7,12 @@ import numpy as np
 from sepmon_calibration.trials import Trials
 from sepmon_dsp.arrays import Floats, Ints
 from sepmon_dsp.errors import SepmonError
-from sepmon_dsp.evidence.scoring import LATENCY_RATIOS, EvidenceModel
+from sepmon_dsp.evidence.candidates import USUAL_LATEST
+from sepmon_dsp.evidence.lasting import block_means, waxing
+from sepmon_dsp.evidence.model import EvidenceModel
 from sepmon_dsp.evidence.template import TemplateFitter
 from sepmon_dsp.evidence.whitening import Whitener, noise_moments
-from sepmon_dsp.grid import between
+from sepmon_dsp.grid import POST_MS, between
 from sepmon_dsp.tails import tail_shapes
 
 MOST_MIXTURES = 32
@@ -29,11 +31,12 @@ class NoResponseError(SepmonError):
 @dataclass(frozen=True)
 class MatchedFilter:
     model: EvidenceModel
-    response_uv: Floats
-    """The smooth response in each channel, (channels, window ms)."""
     d_prime: float
     steady: bool
     """The first and last third of the baseline agree in size."""
+    scores: Floats
+    """Each trial's size, by a filter that had not seen it."""
+    weights: Floats
 
 
 def folds(count: int, most: int) -> list[tuple[Ints, Ints]]:
@@ -56,11 +59,16 @@ def trial_weights(signals: Floats) -> Floats:
     return np.asarray(np.minimum(1, 1.5 * np.median(roughness) / np.maximum(roughness, 1e-300)))
 
 
-def fit_matched_filter(trials: Trials, span_ms: tuple[float, float]) -> MatchedFilter:
-    """Fit a response within `span_ms`. Its size and d' come from held-out trials."""
+def fit_matched_filter(
+    trials: Trials, span_ms: tuple[float, float], ignored: Floats | None = None
+) -> MatchedFilter:
+    """Fit a response within `span_ms`. Its size and d' come from held-out trials.
+
+    The filter is blind to each of `ignored`, (courses, trial ms), in any channel.
+    """
     valid = between(*trials.span_ms)
     start_ms = max(round(trials.bridge_ms) + 2, round(span_ms[0]) - 14, trials.span_ms[0])
-    end_ms = min(max(round(span_ms[1] * LATENCY_RATIOS[-1]) + 2, start_ms + 34), trials.span_ms[1])
+    end_ms = min(max(round(span_ms[1] * USUAL_LATEST) + 2, start_ms + 34), trials.span_ms[1])
     # Beyond the next stimulus's bridge lies that stimulus's response, which is no part of this one.
     bridges_end_ms = [
         ms + trials.bridge_ms + 4 for ms in trials.neighbours_ms if ms > span_ms[0] + 12
@@ -84,6 +92,8 @@ def fit_matched_filter(trials: Trials, span_ms: tuple[float, float]) -> MatchedF
     order = int(max(1, min(16, 256 // count, noise[:, 0].size // (25 * count), width // 3)))
     moments = noise_moments(noise, order) * len(trials) / (len(trials) - 1)
     nuisances = _artifact_shapes(trials, np.arange(start_ms, end_ms + 1.0))
+    if ignored is not None:
+        nuisances = np.vstack([nuisances, ignored[:, between(start_ms, end_ms)]])
     span = (span_ms[0] - start_ms, span_ms[1] - start_ms)
     fitter = TemplateFitter(Whitener(moments, nuisances), count, width, span)
     projections = fitter.project(np.swapaxes(mixed[:, :, between(start_ms, end_ms)], 1, 2))
@@ -110,6 +120,7 @@ def fit_matched_filter(trials: Trials, span_ms: tuple[float, float]) -> MatchedF
     coefficients, size = fit(np.arange(len(trials)))
     template = fitter.waveform(coefficients) * mean / size
     excess = variance - 1 - 2 * (2 / len(trials)) ** 0.5
+    blocks = block_means(scores / mean, 1 / (weights * mean**2), trials.interval_s)
     model = EvidenceModel(
         mixtures=mixtures,
         template=template,
@@ -122,11 +133,12 @@ def fit_matched_filter(trials: Trials, span_ms: tuple[float, float]) -> MatchedF
         variance=mean**-2,
         variability=max(_LEAST_VARIABILITY, excess / mean**2),
         uncertainty=error / mean,
+        waxing=0.0 if trials.averaged else waxing(*blocks),
+        latest_ms=min([POST_MS, *bridges_end_ms]),
     )
     early, _, late = (part.mean() for part in np.array_split(scores, 3))
     steady = bool(abs(early - late) < max(4 * error * 6**0.5, 0.5 * mean))
-    response_uv = np.linalg.pinv(mixtures) @ template.T
-    return MatchedFilter(model, response_uv, mean / max(variance, 1e-12) ** 0.5, steady)
+    return MatchedFilter(model, mean / max(variance, 1e-12) ** 0.5, steady, scores, weights)
 
 
 def _artifact_shapes(trials: Trials, times_ms: Floats) -> Floats:

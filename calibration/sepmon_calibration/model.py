@@ -6,25 +6,43 @@ from functools import cached_property
 
 import numpy as np
 
-from sepmon_acquisition.labels import find_channel
+from sepmon_acquisition.labels import find_channel, find_channels
 from sepmon_acquisition.stream import Montage
 from sepmon_acquisition.text import listing
+from sepmon_calibration.channels import Channels
 from sepmon_calibration.peaks import smooth
 from sepmon_calibration.settings import PeakSettings, SiteSettings
 from sepmon_calibration.waveform.fit import WaveformModel
+from sepmon_calibration.waveform.peak_reader import PeakReader
 from sepmon_dsp.arrays import Floats
 from sepmon_dsp.errors import SepmonError
-from sepmon_dsp.evidence.scoring import EvidenceModel
+from sepmon_dsp.evidence.candidates import Candidates
+from sepmon_dsp.evidence.model import EvidenceModel
 from sepmon_dsp.waveform import features
 from sepmon_dsp.waveform.presence import minimum_trials, tested_values
+
+_MAIN_PEAK = 0.55
 
 
 @dataclass(frozen=True)
 class Control:
-    """The peripheral control response."""
+    """A response below the cortex: the peripheral or the subcortical one."""
 
     labels: tuple[str, ...]
     evidence: EvidenceModel
+
+    @cached_property
+    def peak(self) -> tuple[str, float]:
+        """The channel where it is largest, and the latency of its first main peak there in ms."""
+        response = self.evidence.response_uv
+        channel = int(np.argmax(np.linalg.norm(response, axis=1)))
+        height = np.abs(response[channel])
+        at = int(np.argmax(height >= _MAIN_PEAK * height.max()))
+        while at + 1 < len(height) and height[at + 1] > height[at]:
+            at += 1
+        return self.labels[channel], self.evidence.start_ms + features.peak(
+            height, float(at), 1.0, 0.0
+        )[0]
 
 
 @dataclass(frozen=True)
@@ -44,7 +62,11 @@ class SiteCalibration:
     """The stimulus artefact's size in each channel."""
     noise_uv: Floats
     control: Control | None
+    """The peripheral response."""
     warnings: tuple[str, ...]
+    subcortical: Control | None = None
+    cautions: tuple[str, ...] = ()
+    """Those of the warnings that must stay in sight for as long as this baseline is in force."""
 
     @property
     def name(self) -> str:
@@ -78,6 +100,14 @@ class SiteCalibration:
     def probes(self) -> Floats:
         return features.probes(self.estimate_uv, self.latencies_ms)
 
+    @cached_property
+    def peak_reader(self) -> PeakReader:
+        return PeakReader(self.waveform, self.evidence, self.latencies_ms)
+
+    @cached_property
+    def candidates(self) -> Candidates:
+        return Candidates(self.evidence, self.latencies_ms)
+
     def measure(self, waveform: Floats, delay_ms: int = 0) -> Floats:
         """A waveform's features, in the order that `sepmon_dsp.waveform.features` gives."""
         return features.measure(waveform, self.probes, self.latencies_ms, self.first_sign, delay_ms)
@@ -94,7 +124,7 @@ class SiteCalibration:
         return dict(zip(self.feature_names, map(minimum_trials, values.T), strict=True))
 
     def with_peaks(self, latencies_ms: Mapping[str, float]) -> "SiteCalibration":
-        """The same calibration with some peaks moved. The alarms do not depend on them."""
+        """The same calibration with some peaks moved."""
         moved = dict(zip((peak.name for peak in self.peaks), self.latencies_ms, strict=True))
         if unknown := set(latencies_ms) - set(moved):
             raise SepmonError(
@@ -109,8 +139,8 @@ class SiteCalibration:
             )
         return replace(self, latencies_ms=np.array([first, second], dtype=float))
 
-    def locate(self, montage: Montage) -> tuple[list[int], list[int]]:
-        """Where this site's scalp and control channels are in `montage`, if it suits."""
+    def locate(self, montage: Montage) -> Channels:
+        """Where this site's channels are in `montage`, if it suits."""
         again = "Calibrate again on this input, or leave the calibration out to learn one."
         if abs(montage.sampling_rate_hz / self.sampling_rate_hz - 1) > 0.005:
             raise SepmonError(
@@ -118,12 +148,12 @@ class SiteCalibration:
                 f"{self.sampling_rate_hz:g} Hz, but the input has {montage.sampling_rate_hz:g} Hz. "
                 + again
             )
-        labels = self.labels + (self.control.labels if self.control else ())
+        groups = [each.labels if each else () for each in (self, self.control, self.subcortical)]
+        labels = [label for group in groups for label in group]
         found = [find_channel(label, montage.labels) for label in labels]
         if missing := [label for label, at in zip(labels, found, strict=True) if at is None]:
             raise SepmonError(
                 f"The calibration of {self.name!r} is for another montage: it needs the channels "
                 f"{listing(missing)}, but the input has {listing(montage.labels)}. " + again
             )
-        channels = [at for at in found if at is not None]
-        return channels[: len(self.labels)], channels[len(self.labels) :]
+        return Channels(*(find_channels(group, montage.labels) for group in groups))

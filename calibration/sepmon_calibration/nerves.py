@@ -1,9 +1,10 @@
 """What is known of each nerve's response before any is recorded."""
 
+import re
 from dataclasses import dataclass
 from typing import Literal
 
-from sepmon_calibration.settings import PeakSettings, SiteSettings
+from sepmon_calibration.settings import PeakSettings, Side, SiteSettings
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,19 @@ NERVES = {
 
 def peaks_of(site: SiteSettings) -> tuple[PeakSettings, PeakSettings]:
     return site.peaks or NERVES[site.nerve].peaks
+
+
+def is_cortical(site: SiteSettings) -> bool:
+    """False when a site's own first peak comes before its nerve's cortical response."""
+    return sum(peaks_of(site)[0].window_ms) / 2 > 1.1 * NERVES[site.nerve].peaks[0].window_ms[0]
+
+
+def side_of(site: SiteSettings) -> Side | None:
+    """The side that a site is given, or else the one in its name."""
+    words = re.findall(r"[a-z]+", site.name.lower())
+    both: tuple[Side, Side] = "left", "right"
+    sides = [side for side in both if side in words or side[0] in words]
+    return site.side or (sides[0] if len(sides) == 1 else None)
 
 
 def response_span_ms(peaks: tuple[PeakSettings, PeakSettings]) -> tuple[float, float]:

@@ -39,11 +39,13 @@ class SiteSettings(Section):
     trigger: str | int
     """A marker's text, a trigger code, or "artifact"."""
     side: Side | None = None
-    """For the pattern hint. By default it is read from the name."""
+    """For the hints, and the check of an arm's side. By default it is read from the name."""
     channels: tuple[str, ...] | None = None
-    """The scalp channels to use. By default, all that are not peripheral."""
+    """The channels to use. By default, all that are not declared peripheral or subcortical."""
     peripheral: tuple[str, ...] = ()
     """Control channels over the nerve, such as Erb's point or the popliteal fossa."""
+    subcortical: tuple[str, ...] = ()
+    """Channels that carry the subcortical response, such as the neck against the forehead."""
     peaks: tuple[PeakSettings, PeakSettings] | None = None
     """Two peaks of opposite sign, in place of the nerve's usual pair."""
     polarity: Literal["auto", "normal", "inverted"] = "auto"

@@ -7,17 +7,23 @@ from functools import cached_property
 
 import numpy as np
 
-from sepmon_acquisition.labels import find_channels
 from sepmon_acquisition.settings import TrialSettings
 from sepmon_acquisition.stream import Montage, Recording, Sweeps
 from sepmon_acquisition.trials.electrodes import ElectrodeWatch, Screening
 from sepmon_acquisition.trials.epochs import Epoch, Epocher, only_epochs, sweep_epochs
+from sepmon_calibration.channels import site_channels
 from sepmon_calibration.settings import SiteSettings
 from sepmon_dsp.arrays import Floats
 from sepmon_dsp.errors import SepmonError
 from sepmon_dsp.filters import high_pass
 from sepmon_dsp.grid import LENGTH, POST_MS, PRE_MS, between
 
+NO_ARTIFACT = "no stimulus artefact"
+"""Why a trial is rejected whose trigger came without a stimulus."""
+
+_CLEAR_ARTIFACT = 6.0
+"""An artefact this many times a channel's noise shows that a stimulus was delivered."""
+_RUN = 8
 _LEAST_TAIL_UV = 0.3
 _RARE = 0.1
 """An electrode that failed in fewer trials than this share costs those trials, not the channel."""
@@ -74,36 +80,39 @@ class Trials:
         )
 
 
-def site_channels(
-    site: SiteSettings, sites: Sequence[SiteSettings], montage: Montage
-) -> tuple[list[int], list[int]]:
-    """A site's scalp channels and its control channels."""
-    controls = find_channels(site.peripheral, montage.labels)
-    if site.channels:
-        return find_channels(site.channels, montage.labels), controls
-    taken = find_channels([label for other in sites for label in other.peripheral], montage.labels)
-    scalp = [channel for channel in range(len(montage.labels)) if channel not in taken]
-    if not scalp:
-        raise SepmonError(f"Site {site.name!r} has no scalp channel: every channel is peripheral.")
-    return scalp, controls
-
-
 class Collector:
-    """Gathers one site's accepted trials."""
+    """Gathers one site's accepted trials. Those without a stimulus would dilute the baseline."""
 
     def __init__(
         self, montage: Montage, settings: TrialSettings, *, averaged: bool = False
     ) -> None:
-        self._labels, self._bridge_ms, self._averaged = montage.labels, settings.bridge_ms, averaged
+        self.montage, self._bridge_ms, self._averaged = montage, settings.bridge_ms, averaged
+        self._artifact_uv = np.zeros(len(montage.labels))
         self._kept: list[tuple[Epoch, Screening]] = []
         self._sum = np.zeros((len(montage.labels), LENGTH))
 
     def __len__(self) -> int:
         return len(self._kept)
 
-    def add(self, epoch: Epoch, screening: Screening) -> None:
+    def add(self, epoch: Epoch, screening: Screening) -> str | None:
+        """Keep a trial, or say why not. Once stimuli show, earlier trials without one go too."""
+        if self._unstimulated(epoch, screening):
+            return NO_ARTIFACT
         self._kept.append((epoch, screening))
-        self._sum += np.nan_to_num(epoch.samples_uv, posinf=0, neginf=0)
+        self._sum += _finite(epoch)
+        run = self._kept[-_RUN:]
+        sizes = np.min([each.artifact_uv for each, _ in run], axis=0)
+        clear = sizes > _CLEAR_ARTIFACT * np.median([each.noise_uv for _, each in run], axis=0)
+        if len(run) == _RUN and np.any(clear & (sizes > 1.5 * self._artifact_uv)):
+            self._artifact_uv = np.where(clear, sizes, 0.0)
+            self._kept = [pair for pair in self._kept if not self._unstimulated(*pair)]
+            self._sum = np.sum([_finite(each) for each, _ in self._kept], axis=0)
+        return None
+
+    def _unstimulated(self, epoch: Epoch, screening: Screening) -> bool:
+        telling = (self._artifact_uv > 0) & (screening.faults == 0)
+        limits = np.minimum(0.3 * self._artifact_uv, _CLEAR_ARTIFACT * screening.noise_uv)
+        return bool(telling.any() and np.all(epoch.artifact_uv[telling] < limits[telling]))
 
     def preview(self, channels: Sequence[int]) -> Floats:
         """The average so far, from the stimulus on, in the channel where it stands out most."""
@@ -133,7 +142,7 @@ class Collector:
         usual = np.median(intervals) if len(intervals) else 0.0
         regular = intervals[np.abs(intervals - usual) <= 0.2 * usual]
         return Trials(
-            tuple(self._labels[channel] for channel in working),
+            tuple(self.montage.labels[channel] for channel in working),
             np.array([epoch.samples_uv[working] for epoch in epochs]),
             max(float(regular.mean() if len(regular) else usual), 1e-3),
             epochs[0].span_ms,
@@ -144,6 +153,10 @@ class Collector:
             self._averaged,
             np.array([epoch.time_s for epoch in epochs]),
         )
+
+
+def _finite(epoch: Epoch) -> Floats:
+    return np.nan_to_num(epoch.samples_uv, posinf=0, neginf=0)
 
 
 def collect(
@@ -164,7 +177,7 @@ def collect(
         epochs = only_epochs(epocher, source.blocks())
     averaged = isinstance(source, Sweeps) and source.averaged
     collectors = [Collector(source.montage, settings, averaged=averaged) for _ in sites]
-    channels = [site_channels(site, sites, source.montage)[0] for site in sites]
+    channels = [site_channels(site, sites, source.montage).cortical for site in sites]
     watch = ElectrodeWatch(source.montage.labels, settings.reject_uv)
     rejections: list[Counter[str]] = [Counter() for _ in sites]
     for epoch in epochs:

@@ -18,6 +18,9 @@ class Acknowledge(Section):
     action: Literal["acknowledge"] = "acknowledge"
     alarm_id: str | None = None
     """The alarm's `id`, or null for all."""
+    seen_seq: int | None = Field(default=None, ge=0)
+    """The `seq` of the last event that the operator's screen had shown. An alarm that was raised
+    since then, or raised again, is not acknowledged."""
 
 
 class PauseAudio(Section):
@@ -32,6 +35,14 @@ class Rebaseline(Section):
     """Learn a new baseline for one site, or all. The old one stays in force until it is ready."""
 
     action: Literal["rebaseline"] = "rebaseline"
+    site: str | None = None
+    """The site's name, or null for all."""
+
+
+class CancelBaseline(Section):
+    """Give up the new baseline of one site, or all. The old one stays in force."""
+
+    action: Literal["cancel_baseline"] = "cancel_baseline"
     site: str | None = None
     """The site's name, or null for all."""
 
@@ -75,5 +86,14 @@ class Fault(Section):
     """The cause and the fix, for the operator."""
 
 
-Action = Acknowledge | PauseAudio | Rebaseline | CorrectPeaks | AddNote | EndCase | Fault
+Action = (
+    Acknowledge
+    | PauseAudio
+    | Rebaseline
+    | CancelBaseline
+    | CorrectPeaks
+    | AddNote
+    | EndCase
+    | Fault
+)
 ACTION: TypeAdapter[Action] = TypeAdapter(Annotated[Action, Field(discriminator="action")])

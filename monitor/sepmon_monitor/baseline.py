@@ -2,14 +2,15 @@
 
 from dataclasses import dataclass
 
-from sepmon_calibration.fit import calibrate_site
+from sepmon_calibration.channels import Channels
 from sepmon_calibration.model import SiteCalibration
+from sepmon_calibration.pathway.learn import learn_pathway
 from sepmon_calibration.settings import SiteSettings
 from sepmon_calibration.trials import Collector
 from sepmon_dsp.arrays import Bools
 from sepmon_dsp.errors import SepmonError
 from sepmon_monitor.events import BaselineSummary, Peak
-from sepmon_monitor.judging.judge import seconds_to_alarm
+from sepmon_monitor.judging.shown.outlook import seconds_to_alarm
 from sepmon_monitor.rounding import listed
 from sepmon_monitor.settings import AlarmSettings, Settings
 
@@ -37,27 +38,13 @@ class BaselineJob:
     site: SiteSettings
     number: int
     collector: Collector
-    channels: tuple[list[int], list[int]]
-    """Scalp and control."""
-    sampling_rate_hz: float
+    channels: Channels
     settings: Settings
 
     def learn(self, mask: Bools | None = None) -> SiteCalibration:
         """Blocks for a second or a few, and raises if the baseline is refused."""
-        trials = self.collector.trials(self.channels[0])
-        if trials is None:
-            raise SepmonError(
-                f"Site {self.site.name!r} has no electrode that worked throughout the baseline."
-            )
-        return calibrate_site(
-            trials,
-            self.site,
-            self.sampling_rate_hz,
-            self.settings.calibration,
-            mains_hz=self.settings.mains_hz,
-            control=self.collector.trials(self.channels[1]),
-            mask=mask,
-        )
+        methods, mains_hz = self.settings.calibration, self.settings.mains_hz
+        return learn_pathway(self.collector, self.site, self.channels, methods, mains_hz, mask)
 
     def run(self) -> BaselineOutcome:
         """As `learn`, but a refusal is an outcome too."""

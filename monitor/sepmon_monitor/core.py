@@ -17,6 +17,7 @@ from sepmon_monitor.actions import (
     Acknowledge,
     Action,
     AddNote,
+    CancelBaseline,
     CorrectPeaks,
     EndCase,
     Fault,
@@ -26,10 +27,12 @@ from sepmon_monitor.actions import (
 from sepmon_monitor.alarms.board import AlarmBoard, Kind
 from sepmon_monitor.alarms.hints import pattern_hint
 from sepmon_monitor.baseline import BaselineJob, BaselineOutcome
-from sepmon_monitor.events import Alarm, Audio, Case, Event, Note
+from sepmon_monitor.events import RULES, Alarm, Audio, Case, Event, Note
+from sepmon_monitor.judging.standing import origin
 from sepmon_monitor.settings import Settings
 from sepmon_monitor.signal_view import Signal, view_signal
 from sepmon_monitor.site import SiteMonitor
+from sepmon_monitor.site_checks import check_distinct, check_sites, confusable
 from sepmon_monitor.state import CaseState, SiteState
 
 _BLINDING: tuple[Kind, ...] = ("processing", "stream_changed", "no_data")
@@ -54,15 +57,17 @@ class Monitor:
         background: bool = False,
         state: CaseState | None = None,
     ) -> None:
-        _check_sites(settings, calibration)
+        check_sites(settings.site, calibration)
         past = state or CaseState()
+        if not past.last_seq:
+            check_distinct(settings.site)
         self._settings, self._background = settings, background
         self._seq, self._time_s, self.ended = past.last_seq, past.time_s, past.ended
         self._events: list[Event] = []
         self._board = AlarmBoard(
             self._emit_alarm, lambda: (self._seq + 1, self._time_s), past.alarms
         )
-        self._hint = (past.hint.pattern, past.hint.sites) if past.hint else (None, [])
+        self._hint = (past.hint.message, past.hint.sites) if past.hint else None
         self._paused = past.audio is not None
         self.sites = {
             site.name: SiteMonitor(
@@ -96,7 +101,11 @@ class Monitor:
         return Calibration(tuple(site.calibration for site in self._order if site.calibration))
 
     def start(self) -> list[Event]:
-        self._emit(Case(state="resumed" if self._seq else "started"))
+        self._emit(Case(state="resumed" if self._seq else "started", rules=RULES))
+        # A case that has begun with such sites goes on for the others' sake.
+        for name, message in confusable(self._settings.site).items():
+            self.sites[name].refusal = message
+            self._board.set("input_suspect", name, message)
         self._pause(0)
         return self._finish()
 
@@ -166,9 +175,10 @@ class Monitor:
         return self._finish()
 
     def take_jobs(self) -> list[BaselineJob]:
-        jobs = [site.job for site in self._order if site.job]
-        for site in self._order:
-            site.job = None
+        waiting = [site.baselining for site in self._order if site.baselining]
+        jobs = [each.job for each in waiting if each.job]
+        for each in waiting:
+            each.job = None
         return jobs
 
     def install(self, outcome: BaselineOutcome) -> list[Event]:
@@ -198,12 +208,22 @@ class Monitor:
     def _carry_out(self, action: Action) -> None:
         match action:
             case Acknowledge():
-                self._board.acknowledge(action.alarm_id)
+                for alarm in self._board.acknowledge(action.alarm_id, action.seen_seq):
+                    if alarm.site in self.sites:
+                        self.sites[alarm.site].acknowledged(alarm)
             case PauseAudio():
                 self._pause(action.seconds)
             case Rebaseline():
                 for site in [self.sites[action.site]] if action.site else self._order:
                     site.rebaseline()
+            case CancelBaseline():
+                chosen = [self.sites[action.site]] if action.site else self._order
+                if not any(site.can_cancel for site in chosen):
+                    raise SepmonError(
+                        "No new baseline is being taken that has an earlier one to go back to."
+                    )
+                for site in chosen:
+                    site.cancel_baseline()
             case CorrectPeaks():
                 self.sites[action.site].correct_peaks(action.latencies_ms)
             case AddNote():
@@ -223,9 +243,8 @@ class Monitor:
             screening = self._electrodes.check(item)
             self._watch_electrodes(screening.failed)
             site.take(item, screening)
-            while site.job and not self._background:
-                outcome = self.take_jobs()[0].run()
-                self.sites[outcome.site].install(outcome)
+            while not self._background and (jobs := self.take_jobs()):
+                site.install(jobs[0].run())
             self._give_hint()
             site.say_status(self._blind, always=False)
         elif isinstance(item, Marker):
@@ -273,12 +292,16 @@ class Monitor:
         return None if self.montage else "Waiting for the stream."
 
     def _give_hint(self) -> None:
-        alarming = [site for site in self._order if site.alarming]
-        if alarming or self._hint[0]:
-            peripheral = any(site.judge and site.judge.control_changed for site in alarming)
-            hint = pattern_hint(self._settings.site, [site.site for site in alarming], peripheral)
-            if (hint.pattern, hint.sites) != self._hint:
-                self._hint = hint.pattern, hint.sites
+        alarming = {
+            name: origin(site.judge) if site.judge else None
+            for name, site in self.sites.items()
+            if site.alarming
+        }
+        if alarming or self._hint:
+            normal = [name for name, site in self.sites.items() if site.normal]
+            hint = pattern_hint(self._settings.site, alarming, normal)
+            if (hint.message, hint.sites) != self._hint:
+                self._hint = (hint.message, hint.sites) if alarming else None
                 self._emit(hint)
 
     def _review(self, *, always: bool) -> None:
@@ -310,25 +333,3 @@ class Monitor:
         self._seq += 1
         event.seq, event.time_s = self._seq, round(self._time_s, 4)
         self._events.append(event)
-
-
-def _check_sites(settings: Settings, calibration: Calibration | None) -> None:
-    if not settings.site:
-        raise SepmonError(
-            "The configuration has no [[site]]. Give each one a name, nerve and trigger."
-        )
-    if calibration is None or not calibration.sites:
-        return
-    pairs = [(site, calibration.site(site.name)) for site in settings.site]
-    if not any(learnt for _, learnt in pairs):
-        raise SepmonError(
-            f"The calibration is for {listing([site.name for site in calibration.sites])}, "
-            f"but the configured sites are {listing([site.name for site in settings.site])}. "
-            "Use the same site names in both."
-        )
-    for site, learnt in pairs:
-        if learnt and learnt.site.nerve != site.nerve:
-            raise SepmonError(
-                f"Site {site.name!r} was calibrated for the {learnt.site.nerve} nerve, but the "
-                f"configuration says {site.nerve}. Correct one, or calibrate again."
-            )

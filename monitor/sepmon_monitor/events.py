@@ -1,6 +1,6 @@
 """The recorded events: what the monitor says, the case record keeps and the websocket sends."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, TypeAdapter
 
@@ -16,7 +16,15 @@ TechnicalKind = Literal[
     "bad_electrode",
     "baseline_failed",
     "mains_locked",
+    "interference",
+    "unexplained",
+    "input_changed",
 ]
+Origin = Literal["peripheral", "subcortical", "cortical"]
+
+RULES = 2
+"""Raise this whenever the same samples and actions would give other events. A case that was judged
+by other rules is then replayed from its record, as it cannot be computed again."""
 
 
 class Model(BaseModel):
@@ -55,6 +63,45 @@ class Level(Model):
     time."""
     latency_interval: tuple[float, float] | None
     """The 95% interval of `latency_ratio`."""
+    first_amplitude_ratio: float | None = None
+    """The amplitude over that of the case's first baseline, whatever baselines came after it."""
+    first_latency_ratio: float | None = None
+    """The latency over that of the case's first baseline."""
+    recent_amplitude_ratio: float | None = None
+    """The recent level, or 1 if that is higher. The amplitude criterion applies to it too."""
+
+
+class Generator(Model):
+    """One response on the pathway, as it is now."""
+
+    channel: str
+    """The channel in which it is largest."""
+    amplitude_ratio: float
+    """Its amplitude over its own baseline's."""
+    latency_ms: float | None
+    """The latency of its first main peak; null while it is too small to time."""
+    latency_ratio: float | None
+    """That latency over its own baseline's."""
+
+    @classmethod
+    def of(cls, channel: str, peak_ms: float, amplitude: float, latency: float | None) -> Self:
+        return cls(
+            channel=channel,
+            amplitude_ratio=round(amplitude, 3),
+            latency_ms=latency and round(peak_ms * latency, 1),
+            latency_ratio=latency and round(latency, 4),
+        )
+
+
+class Pathway(Model):
+    """The responses from the limb up. Each is measured in channels of its own."""
+
+    peripheral: Generator | None
+    """At Erb's point or the knee; null if it is not recorded, or cannot be seen just now."""
+    subcortical: Generator | None
+    """From the cord and brainstem; null if it is not recorded, or cannot be seen just now."""
+    cortical: Generator
+    """The response that `level` describes."""
 
 
 class Presence(Model):
@@ -96,7 +143,7 @@ class Trial(Recorded):
     cc: float | None = None
     """Correlation of the single-trial waveform with the baseline's."""
     peaks: dict[str, Peak]
-    """The two peaks of the single-trial waveform, such as `P37` and `N45`."""
+    """The trial's two peaks, such as `P37` and `N45`. Each is measured by itself."""
     amplitude_uv: float | None = None
     """From the first peak to the second. It is negative when the waveform is upside down."""
     phase_rad: float | None = None
@@ -132,11 +179,11 @@ class Features(Model):
     cc: float
     """The mean of the trials' correlations with the baseline's waveform."""
     amplitude_uv: float
-    """The peak-to-peak amplitude of the trials' mean waveform."""
+    """The mean of the trials' peak-to-peak amplitudes."""
     phase_rad: float
-    """The phase of that waveform."""
+    """The phase of the trials' mean waveform."""
     peaks: dict[str, Peak]
-    """The two peaks of that waveform."""
+    """The means of the trials' two peaks."""
     time_frequency: TimeFrequency
     """The mean of the trials' TF-MLR results."""
 
@@ -153,6 +200,8 @@ class Status(Recorded):
     and `not_judged` while they are not."""
     reason: str | None = None
     """Why the site is not being judged. It can accompany `alarm` too."""
+    caution: str | None = None
+    """Why a `normal` site needs watching, as when it is probably past a criterion; else null."""
     trials: int
     """This site's stimuli so far."""
     accepted: int
@@ -164,6 +213,10 @@ class Status(Recorded):
     level: Level | None = None
     """The response's amplitude and latency, which the alarms judge; null until a trial is
     judged."""
+    pathway: Pathway | None = None
+    """Each response on the way from the limb to the cortex; null until a trial is judged."""
+    central_conduction_ms: float | None = None
+    """The cortical latency less the subcortical one; null unless both can be timed."""
     peripheral_ratio: float | None = None
     """The amplitude of the peripheral control response against its baseline."""
     seconds_to_alarm: float | None = None
@@ -212,7 +265,8 @@ class Baseline(Recorded):
     site: str
     """The site's name."""
     state: Literal["collecting", "ready", "failed"]
-    """`ready` once the site is judged by this baseline. After `failed`, collecting starts again."""
+    """`ready` once the site is judged by this baseline. After `failed`, a first baseline is
+    collected again. A later one is given up, and the earlier one stays in force."""
     number: int
     """Counts this site's baselines from 1. Earlier ones stay on record."""
     trials: int
@@ -222,9 +276,13 @@ class Baseline(Recorded):
     min_trials: dict[str, int | None] | None = None
     """Trials that each feature needs to show the response; null for one that never does."""
     message: str | None = None
-    """Why the baseline failed, or that the operator moved its peaks."""
+    """Why the baseline failed or was given up, or that the operator moved its peaks."""
     summary: BaselineSummary | None = None
     """What was learnt; null unless `state` is `ready`."""
+    first_amplitude_ratio: float | None = None
+    """A ready baseline's amplitude over that of the case's first."""
+    first_latency_ratio: float | None = None
+    """A ready baseline's latency over that of the case's first."""
 
 
 class Alarm(Recorded):
@@ -261,7 +319,15 @@ class Alarm(Recorded):
     reference: Literal["baseline", "recent"] | None = None
     """The level that the criterion was applied to."""
     channel: str | None = None
-    """The electrode's label in a `bad_electrode` alarm; otherwise null."""
+    """The channel's label in a `bad_electrode` alarm or a subcortical one; otherwise null."""
+    generator: Literal["cortical", "subcortical"] | None = None
+    """The response that a physiological alarm is about. A site can have an alarm for each."""
+    reference_ratio: float | None = None
+    """The level, over the baseline's, that a physiological alarm's recovery is measured against."""
+    shown_by: str | None = None
+    """The channel whose plain average raised the alarm, where the sequential test had not."""
+    raised_seq: int | None = None
+    """The `seq` of the event that last raised the alarm."""
 
 
 class Hint(Recorded):
@@ -276,6 +342,9 @@ class Hint(Recorded):
     )
     """Which limbs are in alarm, or `peripheral` if the peripheral response of one changed too. Null
     when no physiological alarm is active any more."""
+    origin: Origin | None = None
+    """The lowest level of the pathway that has changed in those sites; null if that is not known.
+    `cortical` means that the subcortical response is seen to hold."""
     sites: list[str]
     """The names of the sites in alarm."""
     message: str
@@ -306,6 +375,8 @@ class Case(Recorded):
     type: Literal["case"] = "case"
     state: Literal["started", "resumed", "ended"]
     """What happened to the case."""
+    rules: int | None = None
+    """At a start or a resumption, the revision of the rules that judge from here on. Null is 1."""
 
 
 Event = Trial | Status | Baseline | Alarm | Hint | Note | Audio | Case

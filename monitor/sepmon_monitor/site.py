@@ -1,25 +1,29 @@
-"""One site through a case: its baselines, its trials, its status."""
+"""One site through a case: its trials, its alarms, its status."""
 
 from collections.abc import Callable
-from typing import Any, Literal
+from typing import Any
 
 from sepmon_acquisition.stream import Montage
 from sepmon_acquisition.trials.electrodes import Screening
 from sepmon_acquisition.trials.epochs import Epoch
+from sepmon_calibration.channels import site_channels
 from sepmon_calibration.model import SiteCalibration
 from sepmon_calibration.nerves import peaks_of
 from sepmon_calibration.settings import SiteSettings
-from sepmon_calibration.trials import Collector, site_channels
 from sepmon_dsp.errors import SepmonError
-from sepmon_monitor.alarms.board import PHYSIOLOGICAL, AlarmBoard
+from sepmon_monitor.alarms.board import AlarmBoard
 from sepmon_monitor.alarms.health import SiteHealth
-from sepmon_monitor.baseline import BaselineJob, BaselineOutcome, baseline_trials, summarise
-from sepmon_monitor.events import Average, Baseline, Event, Peak, SiteStatus, Status, Trial
-from sepmon_monitor.judging.criteria import Finding
+from sepmon_monitor.baseline import BaselineOutcome
+from sepmon_monitor.baselining import Baselining
+from sepmon_monitor.events import Alarm, Event, Peak, SiteStatus, Status, Trial
+from sepmon_monitor.judging import standing
 from sepmon_monitor.judging.judge import Judge, Verdict
-from sepmon_monitor.rounding import listed
+from sepmon_monitor.judging.rules.finding import Finding
+from sepmon_monitor.rebaseline import Successor
 from sepmon_monitor.settings import Settings
 from sepmon_monitor.state import SiteState
+
+_KEPT = "The earlier baseline stays in force."
 
 
 class SiteMonitor:
@@ -38,22 +42,28 @@ class SiteMonitor:
         self._settings, self._board, self._emit, self._past = settings, board, emit, past
         self.health = SiteHealth(site.name, site.trigger, settings.mains_hz, board)
         self.judge: Judge | None = None
-        self.job: BaselineJob | None = None
-        """A baseline that is complete, and waits to be taken away and learnt from."""
-        self._montage: Montage | None = None
-        self._averaged = False
-        self._collector: Collector | None = None
-        self._learning = False
+        self.baselining: Baselining | None = None
+        """None until there is a stream."""
+        self.refusal: str | None = None
+        """Why the site's settings do not allow it to be judged."""
+        self._successor: Successor | None = None
         self._held: list[tuple[Epoch, Screening]] = []
-        self._number = past.baseline.number if past.baseline else 0
-        self._ready_number = past.ready_baseline.number if past.ready_baseline else 1
         self._trials = past.trial.trial if past.trial else 0
         self._rejected = past.status.rejected if past.status else 0
-        self._said: tuple[SiteStatus, str | None] | None = None
-        self._progress = -1
+        self._earlier = past.status
+        self._said: tuple[SiteStatus, str | None, str | None] | None = None
         self._unknown = {
             peak.name: Peak(latency_ms=None, amplitude_uv=None) for peak in peaks_of(site)
         }
+
+    @property
+    def alarming(self) -> bool:
+        return bool(self._patient_alarms())
+
+    @property
+    def normal(self) -> bool:
+        """As of its last status."""
+        return self._said is not None and self._said[0] == "normal"
 
     def check(self, montage: Montage) -> None:
         """Raise if this site cannot be monitored on `montage`."""
@@ -62,55 +72,73 @@ class SiteMonitor:
             self.calibration.locate(montage)
 
     def connect(self, montage: Montage, averaged: bool) -> None:
-        self._montage, self._averaged = montage, averaged
-        self._channels = site_channels(self.site, self._settings.site, montage)
+        past, self._montage, self._averaged = self._past, montage, averaged
+        self.baselining = Baselining(self.site, self._settings, montage, averaged, self._emit, past)
         if not self.calibration:
-            self.rebaseline()
+            self.baselining.begin()
             return
         self.judge = Judge(self.calibration, montage, self._settings.alarms, averaged)
-        self.judge.doubt()
-        if level := self._past.status and self._past.status.level:
-            self.judge.tracker.detector.restart(level.amplitude_ratio, level.latency_ratio or 1.0)
-        for kind in PHYSIOLOGICAL:
-            if alarm := self._board.get(kind, self.site.name):
-                self.judge.criteria.resume(kind, alarm.reference)
-        self._number = max(self._number, 1)
-        if not self._past.ready_baseline:
-            self._announce(self.calibration)
-        elif self._past.baseline and self._past.baseline.state == "collecting":
-            self.rebaseline()
+        self.judge.resume(past.status, self._board.of_site(self.site.name))
+        if not past.ready_baseline:
+            self.baselining.announce(self.calibration)
+        elif past.baseline and past.baseline.state == "collecting":
+            self._fail(self.baselining, "The new baseline was interrupted by a restart.")
 
     def rebaseline(self) -> None:
-        if self._montage is None:
+        if self.baselining is None:
             raise SepmonError("There is no stream yet to take a baseline from.")
-        self._collector = Collector(self._montage, self._settings.trials, averaged=self._averaged)
-        self._number, self._learning, self.job = self._number + 1, False, None
-        self._report("collecting")
+        if self.judge:
+            self._successor = Successor(self.judge)
+            self._board.set("baseline_failed", self.site.name, None)
+        self.baselining.begin()
         self._release()
 
+    @property
+    def can_cancel(self) -> bool:
+        """A new baseline is under way, and there is an earlier one to go back to."""
+        return bool(self.judge and self.baselining and self.baselining.under_way)
+
+    def cancel_baseline(self) -> None:
+        if self.baselining and self.can_cancel:
+            self.baselining.fail(f"The operator cancelled the new baseline. {_KEPT}")
+
     def correct_peaks(self, latencies_ms: dict[str, float]) -> None:
-        if not self.judge:
+        if not self.judge or not self.baselining:
             raise SepmonError(f"Site {self.site.name!r} has no baseline to correct yet.")
         self.calibration = self.judge.calibration.with_peaks(latencies_ms)
         self.judge.use_peaks(self.calibration)
-        self._announce(self.calibration, "The operator moved the peaks.")
+        self.baselining.announce(self.calibration, "The operator moved the peaks.")
+
+    def acknowledged(self, alarm: Alarm) -> None:
+        if self.judge and alarm.kind == "baseline_failed":
+            self._board.set("baseline_failed", self.site.name, None)
+        elif self.judge and alarm.kind == "amplitude_drop" and alarm.active:
+            lower = self.judge.subcortical if alarm.generator == "subcortical" else None
+            (lower.rule if lower else self.judge.amplitude).acknowledged()
 
     def install(self, outcome: BaselineOutcome) -> None:
-        """Take up a baseline's outcome, unless a newer baseline has been started since."""
-        if outcome.number != self._number or not self._learning or self._montage is None:
+        """Take up a baseline's outcome, unless that baseline has been given up since."""
+        baselining, calibration = self.baselining, outcome.calibration
+        if baselining is None or not baselining.awaits(outcome):
             return
-        name = self.site.name
-        self._board.set("baseline_failed", name, outcome.error)
-        if outcome.calibration is None:
-            self._report("failed", message=outcome.error)
-            self.rebaseline()
-            return
-        self.calibration, self._ready_number = outcome.calibration, self._number
-        self._collector, self._learning = None, False
-        self.judge = Judge(self.calibration, self._montage, self._settings.alarms, self._averaged)
-        self._announce(self.calibration)
-        for kind in PHYSIOLOGICAL:
-            self._board.clear(kind, name, message="A new baseline was taken.", trial=self._trials)
+        first = baselining.first
+        try:
+            if calibration is None:
+                raise SepmonError(outcome.error)
+            if self._successor:
+                calibration, first = self._successor.admit(calibration, first)
+        except SepmonError as refusal:
+            self._fail(baselining, str(refusal))
+        else:
+            self._board.set("baseline_failed", self.site.name, None)
+            self.calibration, self._earlier = calibration, None
+            self.judge = Judge(calibration, self._montage, self._settings.alarms, self._averaged)
+            baselining.succeed(calibration, first)
+            for alarm in self._patient_alarms():
+                self._board.clear(
+                    alarm.kind, alarm.site, alarm.channel,
+                    message="A new baseline was taken.", trial=self._trials,
+                )  # fmt: skip
         self._release()
 
     def take(self, epoch: Epoch, screening: Screening) -> None:
@@ -119,132 +147,117 @@ class SiteMonitor:
 
     def tick(self, time_s: float) -> None:
         self.health.tick(time_s)
-        if self._collector is not None and len(self._collector) != self._progress:
-            self._report("collecting")
-        if self.judge:
-            self.judge.tracker.learn_noise()
-            interval_s = self.health.interval_s or self.judge.calibration.interval_s
-            self.health.slowness = self.judge.too_slow(
-                interval_s, already=bool(self.health.slowness)
-            )
-
-    @property
-    def alarming(self) -> bool:
-        return any(self._board.get(kind, self.site.name) for kind in PHYSIOLOGICAL)
+        if self.baselining:
+            self.baselining.tick()
+        if judge := self.judge:
+            interval_s, already = self._interval_s(judge), bool(self.health.slowness)
+            self._conclude(judge, judge.tick(interval_s))
+            self.health.slowness = standing.slowness(judge, interval_s, already=already)
 
     def say_status(self, blind: str | None, *, always: bool) -> None:
         """Say the status if it has changed. `blind` is why no site at all can be judged."""
-        reason = blind or self.health.reason
-        if self.judge and reason:
-            self.judge.doubt()
-        elif self.judge and not self.judge.confirmed:
+        judge, reason = self.judge, blind or self.refusal or self.health.reason
+        first = self.baselining.first if self.baselining else (None, None)
+        if judge and reason:
+            judge.doubt()
+        elif judge and not judge.confirmed:
             reason = "Checking the response."
         status: SiteStatus = "alarm" if self.alarming else "not_judged" if reason else "normal"
-        if status == "normal" and not self.judge:
+        caution = None
+        if status == "normal" and judge:
+            caution = standing.caution(judge, first) or self.health.caution
+        elif status == "normal":
             status = "baseline" if self._trials else "waiting"
-        if not always and (status, reason) == self._said:
+        if not always and (status, reason, caution) == self._said:
             return
-        self._said = status, reason
+        self._said = status, reason, caution
         fields: dict[str, Any] = {}
-        if self.judge:
-            interval_s = self.health.interval_s or self.judge.calibration.interval_s
-            fields = self.judge.status_fields(interval_s / self.health.accepted_share)
-        elif self._collector:
-            waveform = listed(self._collector.preview(self._channels[0]))
-            fields["average"] = Average(
-                sweeps=len(self._collector), waveform_uv=waveform,
-                amplitude_ratio=None, latency_ratio=None, beyond_criteria=None,
-            )  # fmt: skip
+        if judge:
+            interval_s = self._interval_s(judge) / self.health.accepted_share
+            fields = standing.status_fields(judge, interval_s, first, self._earlier)
+        elif self.calibration:
+            fields = standing.carried_over(self._earlier)
+        elif self.baselining:
+            fields["average"] = self.baselining.preview()
         if reason:
             fields["seconds_to_alarm"] = None
-        fields |= {"trials": self._trials, "accepted": self._trials - self._rejected}
         self._emit(
             Status(
-                site=self.site.name,
-                status=status,
-                reason=reason,
-                rejected=self._rejected,
-                **fields,
+                site=self.site.name, status=status, reason=reason, caution=caution,
+                trials=self._trials, accepted=self._trials - self._rejected,
+                rejected=self._rejected, **fields,
             )
-        )
+        )  # fmt: skip
+
+    def _interval_s(self, judge: Judge) -> float:
+        return self.health.interval_s or judge.calibration.interval_s
+
+    def _patient_alarms(self) -> list[Alarm]:
+        alarms = self._board.of_site(self.site.name)
+        return [alarm for alarm in alarms if alarm.category == "physiological"]
 
     def _process(self, epoch: Epoch, screening: Screening) -> None:
-        if self._learning and not self.judge:
+        judge, baselining = self.judge, self.baselining
+        if baselining is None:
+            raise SepmonError("The monitor needs `connect` before its first samples.")
+        if baselining.learning and not judge:
             # Judged as soon as the baseline is learnt, so that live and offline agree.
             self._held.append((epoch, screening))
             return
         self._trials += 1
-        verdict: Verdict | str
-        if self.judge:
-            verdict = self.judge.judge(epoch, screening, self._trials)
-        else:
-            verdict = screening.reason(self._channels[0]) or Verdict({}, [])
-        reason = verdict if isinstance(verdict, str) else None
+        verdict = Verdict()
+        if judge:
+            verdict = judge.judge(epoch, screening, self._trials, self._interval_s(judge))
+        # A new baseline must not be refused a trial for differing from the old one.
+        wanted = baselining.under_way and not baselining.learning
+        unwanted = baselining.add(epoch, screening)
+        reason = verdict.rejection if judge else unwanted
         self._rejected += reason is not None
-        fields = {"peaks": self._unknown} | ({} if isinstance(verdict, str) else verdict.fields)
-        self._emit(
-            Trial.model_validate(
-                fields
-                | {
-                    "site": self.site.name,
-                    "trial": self._trials,
-                    "stimulus_s": round(epoch.time_s, 5),
-                    "accepted": reason is None,
-                    "reason": reason,
-                }
-            )
-        )
+        known = {
+            "site": self.site.name,
+            "trial": self._trials,
+            "stimulus_s": round(epoch.time_s, 5),
+        }
+        known |= {"accepted": reason is None, "reason": reason, "peaks": self._unknown}
+        trial = Trial.model_validate(known | verdict.fields)
+        self._emit(trial)
         self.health.outcome(reason, averaged=self._averaged)
-        for finding in () if isinstance(verdict, str) else verdict.findings:
-            self._alarm(finding)
-        # A new baseline must not be refused for differing from the old one.
-        if self._collector is not None and not screening.reason(self._channels[0]):
-            self._collect(self._collector, epoch, screening)
-
-    def _collect(self, collector: Collector, epoch: Epoch, screening: Screening) -> None:
-        if self._learning or self._montage is None:
-            return
-        collector.add(epoch, screening)
-        if len(collector) == baseline_trials(self._settings, self._averaged):
-            self._learning = True
-            self._report("collecting")
-            rate_hz = self._montage.sampling_rate_hz
-            self.job = BaselineJob(
-                self.site, self._number, collector, self._channels, rate_hz, self._settings
-            )
+        if self._successor and wanted and not unwanted:
+            self._successor.add(trial.amplitude_ratio, trial.amplitude_ratio_sd)
+        if judge:
+            self._conclude(judge, verdict.findings)
 
     def _release(self) -> None:
         held, self._held = self._held, []
         for epoch, screening in held:
             self._process(epoch, screening)
 
-    def _alarm(self, finding: Finding) -> None:
-        if finding.active:
+    def _conclude(self, judge: Judge, findings: list[Finding]) -> None:
+        name = self.site.name
+        for kind, message in standing.doubts(judge).items():
+            if message or not judge.unsettled:
+                self._board.set(kind, name, message)
+        for finding in findings:
+            if not finding.active:
+                self._board.clear(
+                    finding.kind, name, finding.channel, message=finding.message, trial=self._trials
+                )
+                continue
             self._board.raise_(
-                finding.kind, self.site.name, finding.message,
+                finding.kind, name, finding.message, finding.channel,
                 trial=self._trials, trials_to_alarm=finding.trials, reference=finding.reference,
+                reference_ratio=finding.reference_ratio and round(finding.reference_ratio, 3),
+                generator=finding.generator, shown_by=finding.shown_by,
             )  # fmt: skip
-        else:
-            self._board.clear(
-                finding.kind, self.site.name, message=finding.message, trial=self._trials
-            )
+            if self.baselining and self.baselining.under_way:
+                self._fail(
+                    self.baselining, "The new baseline was abandoned, because an alarm came."
+                )
 
-    def _report(self, state: Literal["collecting", "failed"], message: str | None = None) -> None:
-        self._progress = len(self._collector or ())
-        needed = baseline_trials(self._settings, self._averaged)
-        self._emit(
-            Baseline(
-                site=self.site.name, state=state, number=self._number,
-                trials=self._progress, needed=needed, message=message,
-            )
-        )  # fmt: skip
-
-    def _announce(self, calibration: SiteCalibration, message: str | None = None) -> None:
-        self._emit(
-            Baseline(
-                site=self.site.name, state="ready", number=self._ready_number,
-                trials=calibration.trials, needed=calibration.trials,
-                min_trials=calibration.min_trials, message=message,
-                summary=summarise(calibration, self._settings.alarms),
-            )
-        )  # fmt: skip
+    def _fail(self, baselining: Baselining, cause: str) -> None:
+        """A first baseline is taken again. A later one is only ever taken when asked for."""
+        message = f"{cause} {_KEPT}" if self.judge else cause
+        self._board.set("baseline_failed", self.site.name, message)
+        baselining.fail(message)
+        if not self.judge:
+            baselining.begin()

@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sepmon_acquisition.labels import find_channels
+from sepmon_calibration.estimator import WaveformEstimator
 from sepmon_calibration.model import SiteCalibration
 from sepmon_calibration.trials import Trials
-from sepmon_calibration.waveform.estimator import WaveformEstimator
 from sepmon_dsp.arrays import Floats
 from sepmon_dsp.errors import SepmonError
 from sepmon_dsp.grid import PRE_MS

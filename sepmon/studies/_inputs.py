@@ -26,10 +26,11 @@ from sepmon_acquisition import files as readers
 from sepmon_acquisition.stream import Sweeps
 from sepmon_acquisition.text import fold, listing
 from sepmon_acquisition.triggers.matching import matches
+from sepmon_calibration.channels import site_channels
 from sepmon_calibration.fit import calibrate_site
 from sepmon_calibration.model import SiteCalibration
 from sepmon_calibration.settings import SiteSettings
-from sepmon_calibration.trials import Trials, collect, site_channels
+from sepmon_calibration.trials import Trials, collect
 from sepmon_dsp.errors import SepmonError
 from sepmon_monitor.baseline import baseline_trials
 from sepmon_monitor.events import EVENT, Event, Status

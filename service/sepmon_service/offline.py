@@ -4,15 +4,17 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from sepmon_acquisition.stream import ARTIFACT, Recording, Sweeps
+from sepmon_calibration.channels import site_channels
 from sepmon_calibration.file import Calibration
 from sepmon_calibration.settings import SiteSettings
-from sepmon_calibration.trials import collect, site_channels
+from sepmon_calibration.trials import collect
 from sepmon_dsp.arrays import Bools
 from sepmon_dsp.errors import SepmonError
 from sepmon_monitor.baseline import BaselineJob, baseline_trials
 from sepmon_monitor.core import Monitor
 from sepmon_monitor.events import Event, Trial
 from sepmon_monitor.settings import Settings
+from sepmon_monitor.site_checks import check_distinct
 from sepmon_monitor.state import CaseState
 from sepmon_service.spreadsheet import TrialTable
 
@@ -47,6 +49,7 @@ def calibrate(
     """Learn every site from its first good trials, exactly as the monitor would."""
     if isinstance(source, Sweeps) and len(settings.site) > 1:
         raise SepmonError("A file of sweeps holds one site, but the configuration has several.")
+    check_distinct(settings.site)
     most = baseline_trials(settings, isinstance(source, Sweeps) and source.averaged)
     collectors = collect(
         source, settings.site, mains_hz=settings.mains_hz, settings=settings.trials, most=most
@@ -54,7 +57,7 @@ def calibrate(
     sites = []
     for site, collector in zip(settings.site, collectors, strict=True):
         channels = site_channels(site, settings.site, source.montage)
-        job = BaselineJob(site, 1, collector, channels, source.montage.sampling_rate_hz, settings)
+        job = BaselineJob(site, 1, collector, channels, settings)
         sites.append(job.learn(mask))
     return Calibration(tuple(sites))
 

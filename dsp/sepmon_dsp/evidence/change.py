@@ -1,10 +1,10 @@
-"""The sequential test: a posterior over the response's amplitude and latency, trial by trial.
+"""The sequential test: a posterior over the response's size, latency and shape, trial by trial.
 
 The response may drift slowly or, rarely, jump. This is Shiryaev's quickest-detection procedure on
 a grid. If a jump past a criterion has prior probability ε a trial, and the alarm waits for odds of
 A, false alarms come at most ε / A a trial; so the tolerated rate sets ε. Unlike a CUSUM with fixed
 levels, it tests against the level that the response really has, and gives that level with an
-interval. Latency is estimated jointly, so that a delay does not read as a loss.
+interval. Latency and shape are estimated jointly, so that neither reads as a loss.
 """
 
 import math
@@ -12,26 +12,37 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sepmon_dsp.arrays import Floats, kernel
-from sepmon_dsp.evidence.scoring import LATENCY_RATIOS, ON_TIME, Evidence
+from sepmon_dsp.arrays import Floats, Floats32, kernel
+from sepmon_dsp.evidence.candidates import LATENCY_RATIOS, ON_TIME, PLAIN_SHAPES, USUAL_LATEST
+from sepmon_dsp.evidence.scoring import Evidence
 
-AMPLITUDES = np.linspace(0, 2, 41)
+AMPLITUDES = np.r_[np.linspace(0, 1.2, 25), np.geomspace(1.2, 5.4, 23)[1:]]
 CERTAINTY = 0.9
 """How sure the test must be that a criterion has been crossed."""
 TIMEABLE = 0.2
 """A response smaller than this has no latency worth the name."""
-
-_AMPLITUDE_DRIFT = 1e-4
-"""Variance a second: 8% in a minute, 25% in ten."""
-_LATENCY_DRIFT = 0.01**2 / 60
 OUTLIER = 3e-4
 """No trial's likelihood counts as less than this share of its best: one trial proves nothing."""
 AVERAGE_OUTLIER = 1e-6
 """The same for a sweep that is an average of many trials already."""
+
+_AMPLITUDE_DRIFT = 1e-4
+"""Variance a second: 8% in a minute, 25% in ten."""
+_LATENCY_DRIFT = 0.01**2 / 60
+_SHAPE_S = 60.0
+"""The shape is drawn afresh about this often."""
+_OTHER_SHAPE = 0.04
+"""The prior of each other shape, against that of the baseline's own."""
 _MOST_INFORMATION = 100.0
-"""However clean a trial is, the template fits only so well. This limits what it says of latency."""
+"""However clean a trial is, a candidate fits only so well. This limits what it says of latency."""
 _SIZE_STEP = float(AMPLITUDES[1])
 _LATENCY_STEP = float(LATENCY_RATIOS[1] - LATENCY_RATIOS[0])
+_LATENCIES = len(LATENCY_RATIOS)
+# Where a jump lands. Ten sizes and about thirty candidates are past the usual criteria, so that
+# these add up to about one jump that should alarm.
+_SIZE_JUMPS = np.where(AMPLITUDES <= 1.2, 0.06, 0.03).astype(np.float32)
+_LATENCY_JUMPS = np.where(LATENCY_RATIOS <= USUAL_LATEST, 0.0076, 0.0015)
+_BOTH_JUMP = 0.2
 
 
 @dataclass(frozen=True)
@@ -44,7 +55,7 @@ class Estimate:
 
 
 class ChangeDetector:
-    """`variability` and `uncertainty` are as in `EvidenceModel`."""
+    """`variability` and `uncertainty` are as in `EvidenceModel`; `shapes` is a count."""
 
     def __init__(
         self,
@@ -52,38 +63,47 @@ class ChangeDetector:
         variability: float,
         uncertainty: float,
         outlier: float = OUTLIER,
+        shapes: int = PLAIN_SHAPES,
     ) -> None:
         self._jumps_per_s = false_alarms_per_hour / 3600 * CERTAINTY / (1 - CERTAINTY)
         self._variability, self._uncertainty, self._outlier = variability, uncertainty, outlier
-        self._posterior = np.zeros((2 * len(LATENCY_RATIOS), len(AMPLITUDES)))
-        self._sizes, self._latencies = np.zeros(len(AMPLITUDES)), np.zeros(len(self._posterior))
+        priors = np.where(np.arange(shapes) < PLAIN_SHAPES, 1.0, _OTHER_SHAPE)
+        self._shapes = (priors / priors.sum()).astype(np.float32)
+        self._row_jumps = np.outer(priors, _LATENCY_JUMPS).ravel().astype(np.float32)
+        self._posterior = np.zeros((len(AMPLITUDES), shapes * _LATENCIES), dtype=np.float32)
+        self._scratch = np.empty_like(self._posterior)
+        self._sizes, self._latencies = np.zeros(len(AMPLITUDES)), np.zeros(_LATENCIES)
         self.restart(1.0, 1.0)
 
-    def restart(self, amplitude: float, latency: float) -> None:
-        """Start from a known level."""
-        row = int(np.argmin(np.abs(LATENCY_RATIOS - latency)))
-        spread = max(self._uncertainty, _SIZE_STEP / 2)
-        sizes = np.exp(-0.5 * ((AMPLITUDES - amplitude) / spread) ** 2)
+    def restart(self, amplitude: float, latency: float, spread: float = 0.0) -> None:
+        """Start from a level that is known to within `spread`, beyond the baseline's own error."""
+        spread = max(math.hypot(self._uncertainty, spread), _SIZE_STEP / 2) * max(amplitude, 1.0)
+        sizes = np.exp(-0.5 * ((AMPLITUDES - min(amplitude, AMPLITUDES[-1])) / spread) ** 2)
+        place = int(np.argmin(np.abs(LATENCY_RATIOS - latency)))
         self._posterior[:] = 0
-        self._posterior[[row, row + len(LATENCY_RATIOS)]] = sizes / (2 * sizes.sum())
+        self._posterior[:, place::_LATENCIES] = np.outer(sizes / sizes.sum(), self._shapes)
         self._summary = _summarise(self._posterior, self._sizes, self._latencies)
-        self.latency_index = row if amplitude >= TIMEABLE else ON_TIME
-        """The likeliest candidate latency, as of when the response could last be timed."""
+        self.row = place if amplitude >= TIMEABLE else ON_TIME
+        """The likeliest candidate, as of when the response could last be timed."""
 
     def update(self, evidence: Evidence, elapsed_s: float) -> None:
         """Take in a trial that came `elapsed_s` after the one before."""
-        _predict(
-            self._posterior,
-            _AMPLITUDE_DRIFT * elapsed_s / _SIZE_STEP**2,
-            _LATENCY_DRIFT * elapsed_s / _LATENCY_STEP**2,
-            min(self._jumps_per_s * elapsed_s, 0.05),
-        )
+        size_drift = _AMPLITUDE_DRIFT * elapsed_s / _SIZE_STEP**2
+        latency_drift = _LATENCY_DRIFT * elapsed_s / _LATENCY_STEP**2
+        steps = int(min(max(size_drift, latency_drift), 50.0) / 0.4) + 1
+        for _ in range(steps):
+            across, along = min(size_drift / steps, 0.4) / 2, min(latency_drift / steps, 0.4) / 2
+            _drift(self._posterior, self._scratch, across, along)
+            self._posterior, self._scratch = self._scratch, self._posterior
+        jump, reshape = min(self._jumps_per_s * elapsed_s, 0.05), min(elapsed_s / _SHAPE_S, 0.5)
+        _jump(self._posterior, jump, self._row_jumps, reshape, self._shapes)
         _weigh(
-            self._posterior, evidence.ratios, evidence.variances, self._variability, self._outlier
-        )
+            self._posterior, self._scratch, evidence.ratios, evidence.variances,
+            self._variability, self._outlier,
+        )  # fmt: skip
         self._summary = _summarise(self._posterior, self._sizes, self._latencies)
         if self.timeable:
-            self.latency_index = int(self._summary[3])
+            self.row = int(self._summary[3])
 
     @property
     def timeable(self) -> bool:
@@ -99,7 +119,8 @@ class ChangeDetector:
 
     def smaller_than(self, ratio: float) -> float:
         """The probability of an amplitude below `ratio`, allowing for the baseline's own error."""
-        return _below(self._sizes, AMPLITUDES, ratio, math.hypot(ratio * self._uncertainty, 0.015))
+        softness = math.hypot(ratio * self._uncertainty, 0.015 * max(ratio, 1.0))
+        return _below(self._sizes, AMPLITUDES, ratio, softness)
 
     def later_than(self, ratio: float) -> float:
         """The probability that there is a response to time, and that it is later than `ratio`."""
@@ -129,7 +150,7 @@ class ChangeDetector:
 def expected_trials(
     variance: float, level: float, criterion: float, false_alarms_per_trial: float
 ) -> float:
-    """About how many trials a sudden fall from 1 to `level` takes to alarm.
+    """About how many trials a sudden fall from 1 to `level` takes to be sure of.
 
     The test must first overcome the prior against any jump, and must also be sure that the level is
     below the criterion. Each takes a number of trials that varies; the alarm waits for the later.
@@ -142,97 +163,128 @@ def expected_trials(
 
 
 @kernel
-def _predict(posterior: Floats, size_drift: float, latency_drift: float, jump: float) -> None:
-    """Let the state drift (variances in grid steps) and jump: in size, in latency, or in both."""
-    rows, columns = posterior.shape
-    steps = int(min(max(size_drift, latency_drift), 50.0) / 0.4) + 1
-    across, along = min(size_drift / steps, 0.4) / 2, min(latency_drift / steps, 0.4) / 2
-    for _ in range(steps):
-        before = posterior.copy()
+def _drift(before: Floats32, after: Floats32, across: float, along: float) -> None:
+    """Spread each cell's mass to its neighbours in size (`across`) and in latency (`along`)."""
+    sizes, rows = before.shape
+    sideways, lengthways = np.float32(across), np.float32(along)
+    stay = np.float32(1 - 2 * across - 2 * along)
+    for size in range(sizes):
+        here, out = before[size], after[size]
+        smaller, larger = before[max(size - 1, 0)], before[min(size + 1, sizes - 1)]
         for row in range(rows):
-            place = row % (rows // 2)
-            earlier = row - 1 if place > 0 else row
-            later = row + 1 if place < rows // 2 - 1 else row
-            twin = (row + rows // 2) % rows
-            for column in range(columns):
-                here = before[row, column]
-                sizes = before[row, max(column - 1, 0)] + before[row, min(column + 1, columns - 1)]
-                latencies = before[earlier, column] + before[later, column] + before[twin, column]
-                posterior[row, column] += across * (sizes - 2 * here) + along * (
-                    latencies - 3 * here
-                )
-    by_row, by_column = np.zeros(rows), np.zeros(columns)
-    for row in range(rows):
-        for column in range(columns):
-            by_row[row] += posterior[row, column]
-            by_column[column] += posterior[row, column]
-    # A quarter of the sizes and half of the latencies are past the usual criteria, so that in all
-    # `jump` is the prior of a jump that should alarm.
-    for row in range(rows):
-        for column in range(columns):
-            arriving = 2.4 * by_row[row] / columns + 0.5 * by_column[column] / rows
-            posterior[row, column] += jump * (arriving + 0.25 / (rows * columns))
+            out[row] = stay * here[row] + sideways * (smaller[row] + larger[row])
+        for first in range(0, rows, _LATENCIES):
+            shape, into = here[first : first + _LATENCIES], out[first : first + _LATENCIES]
+            for place in range(_LATENCIES - 2):
+                into[place + 1] += lengthways * (shape[place] + shape[place + 2])
+            into[0] += lengthways * (shape[0] + shape[1])
+            into[-1] += lengthways * (shape[-1] + shape[-2])
+
+
+@kernel
+def _jump(
+    posterior: Floats32, jump: float, row_jumps: Floats32, reshape: float, shapes: Floats32
+) -> None:
+    """Let the state jump in size, in latency and shape, or in all; or change its shape alone."""
+    sizes, rows = posterior.shape
+    by_row, by_latency = np.zeros(rows, np.float32), np.empty(_LATENCIES, np.float32)
+    for size in range(sizes):
+        for row in range(rows):
+            by_row[row] += posterior[size, row]
+    stay = np.float32(1 - reshape)
+    for size in range(sizes):
+        cells = posterior[size]
+        by_latency[:] = 0
+        for first in range(0, rows, _LATENCIES):
+            shape = cells[first : first + _LATENCIES]
+            for place in range(_LATENCIES):
+                by_latency[place] += shape[place]
+        resized = np.float32(jump * _SIZE_JUMPS[size])
+        moved = np.float32(jump * (by_latency.sum() + _BOTH_JUMP * _SIZE_JUMPS[size]))
+        for row in range(rows):
+            cells[row] = stay * cells[row] + resized * by_row[row] + moved * row_jumps[row]
+        for index in range(len(shapes)):
+            shape = cells[index * _LATENCIES : (index + 1) * _LATENCIES]
+            share = np.float32(reshape * shapes[index])
+            for place in range(_LATENCIES):
+                shape[place] += share * by_latency[place]
 
 
 @kernel
 def _weigh(
-    posterior: Floats, ratios: Floats, variances: Floats, variability: float, outlier: float
+    posterior: Floats32,
+    logs: Floats32,
+    ratios: Floats,
+    variances: Floats,
+    variability: float,
+    outlier: float,
 ) -> None:
-    rows, columns = posterior.shape
+    """Multiply by one trial's likelihood. `logs` is room to work in."""
+    sizes, rows = posterior.shape
     widen = max(1.0, 1 / (_MOST_INFORMATION * variances[ON_TIME]))
-    own = variability * AMPLITUDES**2
-    normaliser = 0.5 * np.log(1 + own / max(variances[ON_TIME], _SIZE_STEP**2))
-    logs, best = np.empty((rows, columns)), -np.inf
+    scores, noises = np.empty(rows, np.float32), np.empty(rows, np.float32)
+    fits, allowed = np.empty(rows, np.float32), np.empty(rows, np.float32)
     for row in range(rows):
-        ratio, variance = ratios[row], max(variances[row], _SIZE_STEP**2)
-        fit = ratio**2 / (widen * variances[row])
-        for column in range(columns):
-            misfit = (ratio - AMPLITUDES[column]) ** 2 / (variance + own[column])
-            logs[row, column] = 0.5 * (fit - misfit) - normaliser[column]
-    for row in range(rows):
-        for column in range(columns):
-            best = max(best, logs[row, column])
-    total = 0.0
-    for row in range(rows):
-        for column in range(columns):
-            # exp(x) as (1 + x / 2¹⁶) ** 2¹⁶, which vectorises and is exact to 0.1% where it counts.
-            weight = 1 + max(logs[row, column] - best, -30.0) / 65536
-            for _ in range(16):
+        possible = variances[row] < np.inf
+        allowed[row], scores[row] = possible, ratios[row] if possible else 0.0
+        noises[row] = max(variances[row], _SIZE_STEP**2) if possible else 1.0
+        fits[row] = ratios[row] ** 2 / (widen * variances[row]) if possible else -1e30
+    half, best = np.float32(0.5), np.full(rows, -np.inf, np.float32)
+    for size in range(sizes):
+        amplitude, own = np.float32(AMPLITUDES[size]), variability * AMPLITUDES[size] ** 2
+        normaliser = np.float32(np.log(1 + own / max(variances[ON_TIME], _SIZE_STEP**2)))
+        extra, out = np.float32(own), logs[size]
+        for row in range(rows):
+            miss = scores[row] - amplitude
+            value = half * (fits[row] - miss * miss / (noises[row] + extra) - normaliser)
+            out[row] = value
+            best[row] = value if value > best[row] else best[row]
+    top, total = best.max(), np.float32(0)
+    # Among so many shapes one always suits the noise, so the floor is set by the plain ones.
+    floor = np.float32(outlier * np.exp(max(best[: PLAIN_SHAPES * _LATENCIES].max() - top, -3.0)))
+    one, lowest, step = np.float32(1), np.float32(-30), np.float32(1 / 256)
+    for size in range(sizes):
+        cells, values = posterior[size], logs[size]
+        for row in range(rows):
+            # exp(x) as exp(x / 256) ** 256, which vectorises and is exact to 0.1% where it counts.
+            value = values[row] - top
+            small = (value if value > lowest else lowest) * step
+            weight = one + small + half * small * small
+            for _ in range(8):
                 weight *= weight
-            posterior[row, column] *= weight + outlier
-            total += posterior[row, column]
-    for row in range(rows):
-        for column in range(columns):
-            posterior[row, column] /= total
+            cells[row] *= (weight + floor) * allowed[row]
+            total += cells[row]
+    scale = one / total
+    for size in range(sizes):
+        for row in range(rows):
+            posterior[size, row] *= scale
 
 
 @kernel
 def _summarise(
-    posterior: Floats, sizes: Floats, latencies: Floats
+    posterior: Floats32, sizes: Floats, latencies: Floats
 ) -> tuple[float, float, float, float]:
     """Fill in the marginals, the one of latency over timeable responses only.
 
-    Returns the mean size, the mean latency, the timeable share and the likeliest row.
+    Returns the mean size, the mean latency, the timeable share and the likeliest candidate.
     """
-    sizes[:], latencies[:] = 0, 0
-    half, smallest = len(posterior) // 2, round(TIMEABLE / _SIZE_STEP)
-    best, best_mass = 0, 0.0
-    for row in range(len(posterior)):
-        mass = 0.0
-        for column in range(len(sizes)):
-            sizes[column] += posterior[row, column]
-        for column in range(smallest, len(sizes)):
-            mass += posterior[row, column]
-        latencies[row % half] += mass
-        if mass > best_mass:
-            best, best_mass = row, mass
+    by_row = np.zeros(posterior.shape[1], np.float32)
     size = latency = timeable = 0.0
     for column in range(len(sizes)):
-        size += sizes[column] * AMPLITUDES[column]
-    for row in range(half):
-        latency += latencies[row] * LATENCY_RATIOS[row]
-        timeable += latencies[row]
-    return size, latency / max(timeable, 1e-300), timeable, float(best)
+        cells, total = posterior[column], np.float32(0)
+        counts = np.float32(column >= round(TIMEABLE / _SIZE_STEP))
+        for row in range(len(cells)):
+            total += cells[row]
+            by_row[row] += counts * cells[row]
+        sizes[column] = total
+        size += total * AMPLITUDES[column]
+    latencies[:] = 0
+    for row in range(len(by_row)):
+        latencies[row % _LATENCIES] += by_row[row]
+    for place in range(_LATENCIES):
+        latency += latencies[place] * LATENCY_RATIOS[place]
+        timeable += latencies[place]
+    return size, latency / max(timeable, 1e-300), timeable, float(np.argmax(by_row))
 
 
 @kernel
@@ -246,29 +298,13 @@ def _below(masses: Floats, grid: Floats, limit: float, softness: float) -> float
 @kernel
 def _interval(masses: Floats, grid: Floats) -> tuple[float, float]:
     """The central 95%, with each grid point's mass spread evenly over its cell."""
-    step, total, passed = grid[1] - grid[0], masses.sum(), 0.0
+    total, passed = masses.sum(), 0.0
     low = high = grid[0]
     for index in range(len(grid)):
-        share = masses[index] / total
+        share, step = masses[index] / total, grid[max(index, 1)] - grid[max(index, 1) - 1]
         if passed < 0.025 <= passed + share:
             low = grid[index] + step * ((0.025 - passed) / share - 0.5)
         if passed < 0.975 <= passed + share:
             high = grid[index] + step * ((0.975 - passed) / share - 0.5)
         passed += share
     return low, high
-
-
-def trials_since_change(values: Floats, variances: Floats, earlier: float | None) -> int | None:
-    """How many of the last `values` come after their likeliest step down; None for no clear step.
-
-    `earlier` is the level before the first value, if that is known.
-    """
-    weights = 1 / np.maximum(variances, 1 / _MOST_INFORMATION)
-    if earlier is not None:
-        values, weights = np.r_[earlier, values], np.r_[5 * weights.mean(), weights]
-    after, sums = np.cumsum(weights[::-1]), np.cumsum((weights * values)[::-1])
-    after, before = after[:-1], after[-1] - after[:-1]
-    step = (sums[-1] - sums[:-1]) / before - sums[:-1] / after
-    scores = step * np.sqrt(before * after / (before + after))
-    best = int(np.argmax(scores))
-    return best + 1 if scores[best] > 3 and step[best] > 0.2 else None

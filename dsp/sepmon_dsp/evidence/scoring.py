@@ -1,74 +1,56 @@
-"""Evidence for the alarms: each trial's unbiased amplitude at every latency, and its variance."""
+"""Evidence for the alarms: a trial's unbiased amplitude as each candidate, and its variance."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from sepmon_dsp.arrays import Floats, Floats32, Ints, kernel
+from sepmon_dsp.evidence.candidates import ON_TIME, Candidates
+from sepmon_dsp.evidence.model import EvidenceModel
 from sepmon_dsp.evidence.whitening import Whitener, noise_moments
 from sepmon_dsp.grid import LENGTH, PRE_MS, TIMES_MS, between
-
-LATENCY_RATIOS = np.linspace(0.9, 1.3, 33)
-"""A late response is tried at each of these twice: stretched in time, and shifted as a whole."""
-ON_TIME = int(np.argmin(np.abs(LATENCY_RATIOS - 1)))
 
 _REFIT_TRIALS = 150
 _MEMORY_TRIALS = 600
 _RECENT_TRIALS = 8
 _LOCKED_TRIALS = 60
 _SLIDE_MS = 3
-
-
-@dataclass(frozen=True)
-class EvidenceModel:
-    """What calibration learnt for the matched filter. It works on a few mixtures of channels."""
-
-    mixtures: Floats
-    """(mixtures, channels)."""
-    template: Floats
-    """(window ms, mixtures), scaled so that a baseline trial scores 1."""
-    moments: Floats
-    """The noise, as `noise_moments` gives it."""
-    nuisances: Floats
-    """(shapes, window ms): stimulus artefacts, which the filter must not respond to."""
-    locked: Floats
-    """(mixtures, trial ms): the baseline's plain average."""
-    start_ms: int
-    span_ms: tuple[int, int]
-    """The part of a trial that holds real, artefact-free or bridged samples."""
-    peak_ms: float
-    variance: float
-    """The noise variance of a baseline trial's score."""
-    variability: float
-    """The variance of the response's own size from trial to trial."""
-    uncertainty: float
-    """The standard error of the baseline's amplitude, as a ratio."""
+_FAINTEST = 5.0
+"""A candidate with this many times the on-time variance can hardly be seen. It is ruled out, as it
+would otherwise explain a lost response as a whole one that is out of sight."""
 
 
 @dataclass(frozen=True)
 class Evidence:
-    """One trial's amplitude ratio at each candidate latency, and the noise variance of each."""
+    """One trial's amplitude ratio as each candidate, and the noise variance of each.
+
+    The variance of a candidate that is ruled out is infinite.
+    """
 
     ratios: Floats
     variances: Floats
 
 
 class EvidenceEstimator:
-    """Scores trials, and follows the noise: its size trial by trial, its shape over minutes."""
+    """Scores trials, and follows the noise: its size trial by trial, its shape over minutes.
 
-    def __init__(self, model: EvidenceModel, bad_channels: tuple[int, ...] = ()) -> None:
-        self._model = model
-        # Only the combinations of mixtures in which the bad channels cancel are kept.
-        keep = np.eye(len(model.mixtures))
-        if bad_channels:
-            vectors, sizes, _ = np.linalg.svd(model.mixtures[:, bad_channels])
-            keep = vectors[:, int(np.sum(sizes > 1e-9)) :].T
+    It is blind to `bad_channels`, and to each of `courses` (courses, window ms) in any channel.
+    """
+
+    def __init__(
+        self,
+        model: EvidenceModel,
+        candidates: Candidates | None = None,
+        bad_channels: tuple[int, ...] = (),
+        courses: Floats | None = None,
+    ) -> None:
+        self._model, self._candidates = model, candidates or Candidates(model)
+        self._keep = keep = model.without(bad_channels)
         self._mixtures = keep @ model.mixtures
         self._mixtures[:, bad_channels] = 0
         self.usable = len(keep) > 0
         if not self.usable:
             return
-        self._templates = _late_templates(model.template @ keep.T, model.start_ms, model.peak_ms)
         self._moments = keep @ model.moments @ keep.T
         self._locked = keep @ model.locked
         self._average = np.ascontiguousarray((self._locked * (model.start_ms <= TIMES_MS)).T)
@@ -78,9 +60,10 @@ class EvidenceEstimator:
         self._slides = np.arange(self._valid.start, room + 1, _SLIDE_MS)
         self._residuals = np.empty((32, len(keep), LENGTH))
         self._stored = self._stale = 0
+        self._row = -1
         # The recent noise against the model's: along the filter, and across all frequencies.
         self._recent = np.ones(2)
-        self._fit()
+        self.ignore(model.nuisances[:0] if courses is None else courses)
 
     @property
     def variance(self) -> float:
@@ -92,17 +75,29 @@ class EvidenceEstimator:
         """The same at the model's noise level."""
         return float(self._variances[ON_TIME])
 
-    def score(self, trial: Floats, latency: int) -> Evidence:
-        """Score (channels, ms). The noise is read along the filter for the present `latency`."""
+    def ignore(self, courses: Floats) -> None:
+        """Be blind to these time courses from now on, in place of the earlier ones."""
+        self._nuisances = np.vstack([self._model.nuisances, courses])
+        self._fit()
+
+    def expect(self, average_uv: Floats) -> None:
+        """Take this (channels, trial ms) as what is locked to the stimulus, and so is no noise."""
+        self._locked = self._mixtures @ average_uv
+
+    def score(self, trial: Floats, row: int) -> Evidence:
+        """Score (channels, ms). The noise is read along the filter of the present candidate."""
         if self._stored == len(self._residuals):
             self.learn_noise()
+        if row != self._row:
+            self._row, self._template = row, self._candidates.template(row) @ self._keep.T
+            self._filter = self._weights[row] @ self._filters
         ratios, noise = _score(
-            trial, self._mixtures, self._filters, self._templates[latency], latency, self._start,
-            self._slides, self._locked, self._average, self._variances[latency], self._roughness,
-            self._recent, self._residuals[self._stored],
+            trial, self._mixtures, self._filters, self._weights, self._filter, self._template,
+            self._start, self._slides, self._locked, self._average, self._variances[row],
+            self._roughness, self._recent, self._residuals[self._stored],
         )  # fmt: skip
         self._stored += 1
-        return Evidence(ratios, self._variances * noise)
+        return Evidence(ratios, self._allowed * noise)
 
     def learn_noise(self) -> None:
         """Fold the latest trials' noise into the model, and now and then redo the filters.
@@ -122,20 +117,19 @@ class EvidenceEstimator:
             self._recent[0] = before / self._variances[ON_TIME]
 
     def _fit(self) -> None:
-        whitener = Whitener(self._moments, self._model.nuisances)
-        white = whitener.whiten(self._templates)
-        self._variances = 1 / np.sum(white**2, axis=1)
-        filters = whitener.filters(white * self._variances[:, None])
+        candidates, whitener = self._candidates, Whitener(self._moments, self._nuisances)
+        white = whitener.whiten(np.vstack([candidates.basis, candidates.early]) @ self._keep.T)
+        white, early = np.split(white, [len(candidates.basis)])
+        white -= white @ early.T @ early / (np.sum(early**2) + 1e-300)
+        coefficients = candidates.coefficients
+        energies = np.sum(coefficients @ (white @ white.T) * coefficients, axis=1)
+        self._variances = 1 / np.maximum(energies, 1e-12)
+        visible = self._variances < _FAINTEST * self._variances[ON_TIME]
+        self._allowed = np.where(candidates.possible & visible, self._variances, np.inf)
+        self._weights = (coefficients * self._variances[:, None]).astype(np.float32, order="C")
+        filters = whitener.filters(white)
         self._filters = np.ascontiguousarray(filters.reshape(len(filters), -1), dtype=np.float32)
-        self._roughness = np.diag(self._moments[0]).copy()
-
-
-def _late_templates(template: Floats, start_ms: int, peak_ms: float) -> Floats:
-    """The template at each latency ratio: all the stretched ones, then all the shifted ones."""
-    times = start_ms + np.arange(len(template))
-    ratios = LATENCY_RATIOS[:, None]
-    sources = np.vstack([times / ratios, times - (ratios - 1) * peak_ms])
-    return np.asarray(np.sinc(sources[:, :, None] - times) @ template)
+        self._roughness, self._row = np.diag(self._moments[0]).copy(), -1
 
 
 @kernel
@@ -170,8 +164,9 @@ def _score(
     trial: Floats,
     mixtures: Floats,
     filters: Floats32,
+    weights: Floats32,
+    present: Floats32,
     template: Floats,
-    latency: int,
     start: int,
     slides: Ints,
     locked: Floats,
@@ -195,9 +190,11 @@ def _score(
             samples[time * count + row] = residual[row, time] - centre
             residual[row, time] -= locked[row, time]
     window = samples[start * count : (start + width) * count]
-    ratios = np.empty(len(filters))
+    projections, ratios = np.empty(len(filters), dtype=np.float32), np.empty(len(weights))
     for index in range(len(filters)):
-        ratios[index] = _dot(filters[index], window)
+        projections[index] = _dot(filters[index], window)
+    for index in range(len(weights)):
+        ratios[index] = _dot(weights[index], projections)
 
     # What is left without the stimulus-locked average, and without this trial's own departure in
     # size, is noise. So a response that vanishes does not pass for a noisy trial.
@@ -211,11 +208,11 @@ def _score(
         rough += steps / ((width - 1) * roughness[row] * count)
     local = rough
     if len(slides) >= 8:
-        departure = _dot(filters[latency], window)
-        local = _slide(filters[latency], samples, departure, template, start, slides)
+        departure = _dot(present, window)
+        local = _slide(present, samples, departure, template, start, slides)
         if departure**2 > 9 * variance * recent[0]:
             # In a clean trial even the late waves, which the template leaves out, would show.
-            local = min(local, _slide(filters[latency], samples, departure, average, 0, slides))
+            local = min(local, _slide(present, samples, departure, average, 0, slides))
         local /= variance
 
     burst = rough / recent[1]

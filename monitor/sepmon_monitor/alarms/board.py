@@ -19,11 +19,14 @@ PRIORITIES: dict[Kind, Priority] = {
     "stream_changed": "high",
     "no_triggers": "medium",
     "no_stimulus": "medium",
+    "unexplained": "medium",
+    "input_changed": "medium",
     "baseline_failed": "medium",
     "recording": "medium",
     "input_suspect": "medium",
     "bad_electrode": "medium",
     "too_noisy": "low",
+    "interference": "low",
     "mains_locked": "low",
 }
 
@@ -47,6 +50,10 @@ class AlarmBoard:
         found = self._active.get((kind, site, channel))
         return self._shown[found] if found else None
 
+    def of_site(self, site: str) -> list[Alarm]:
+        """A site's active alarms."""
+        return [self._shown[found] for key, found in self._active.items() if key[1] == site]
+
     def raise_(
         self, kind: Kind, site: str | None, message: str, channel: str | None = None, **details: Any
     ) -> None:
@@ -66,6 +73,7 @@ class AlarmBoard:
             acknowledged=False,
             latched=False,
             raised_s=round(time_s, 4),
+            raised_seq=seq,
             channel=channel,
         )
         self._show(alarm)
@@ -89,13 +97,24 @@ class AlarmBoard:
         elif (kind, site, channel) not in self._active:
             self.raise_(kind, site, message, channel)
 
-    def acknowledge(self, alarm_id: str | None) -> None:
+    def acknowledge(self, alarm_id: str | None, seen_seq: int | None = None) -> list[Alarm]:
+        """Acknowledge one alarm or all, but none that was raised after the event `seen_seq`.
+
+        Returns those that it changed.
+        """
         if alarm_id is not None and alarm_id not in self._shown:
             raise SepmonError(f"No alarm with the id {alarm_id!r} is active or latched.")
-        for alarm in list(self._shown.values()):
-            if alarm_id in (None, alarm.id) and not alarm.acknowledged:
-                changes = {"state": "acknowledged", "acknowledged": True, "latched": False}
-                self._show(alarm.model_copy(update=changes))
+        changes = {"state": "acknowledged", "acknowledged": True, "latched": False}
+        changed = [
+            alarm.model_copy(update=changes)
+            for alarm in self._shown.values()
+            if alarm_id in (None, alarm.id)
+            and not alarm.acknowledged
+            and (seen_seq is None or (alarm.raised_seq or alarm.seq) <= seen_seq)
+        ]
+        for alarm in changed:
+            self._show(alarm)
+        return changed
 
     def _show(self, alarm: Alarm) -> None:
         if alarm.active or alarm.latched:

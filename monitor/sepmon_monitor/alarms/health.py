@@ -7,15 +7,23 @@ from itertools import pairwise
 import numpy as np
 
 from sepmon_calibration.fit import explain_locking
+from sepmon_calibration.trials import NO_ARTIFACT
 from sepmon_dsp.mains import LOCKING_STIMULI, is_locked, locking
 from sepmon_monitor.alarms.board import AlarmBoard, Kind
-
-NO_ARTIFACT = "no stimulus artefact"
+from sepmon_monitor.judging.stimulus import INPUT_CHANGED
+from sepmon_monitor.judging.tracking import UNEXPLAINED
 
 _FIRST_TRIGGER_S = 5.0
 _SILENCE_S = 2.0
 _WINDOW_S = 2.5
-_BLINDING: tuple[Kind, ...] = ("no_triggers", "no_stimulus", "too_noisy")
+_CAUTION_TRIALS, _CAUTION_SHARE = 40, 0.45
+_BLINDING: tuple[Kind, ...] = (
+    "no_triggers",
+    "no_stimulus",
+    "input_changed",
+    "unexplained",
+    "too_noisy",
+)
 
 
 class SiteHealth:
@@ -40,6 +48,12 @@ class SiteHealth:
     def accepted_share(self) -> float:
         return (self._outcomes.count(None) + 1) / (len(self._outcomes) + 1)
 
+    @property
+    def caution(self) -> str | None:
+        latest = list(self._outcomes)[-_CAUTION_TRIALS:]
+        most = len(latest) - latest.count(None) > _CAUTION_SHARE * len(latest)
+        return "Many trials are rejected, so an alarm would be slow." if most else None
+
     def wait_from(self, time_s: float) -> None:
         """Samples start or return now: triggers cannot have been expected before."""
         self._heard_s = time_s
@@ -52,6 +66,8 @@ class SiteHealth:
         self._board.set("no_triggers", self._site, None)
 
     def outcome(self, rejection: str | None, *, averaged: bool = False) -> None:
+        if rejection in (INPUT_CHANGED, UNEXPLAINED):
+            rejection = None  # These have alarms of their own.
         self._outcomes.append(rejection)
         if rejection is None and not self.reason and not self.slowness:
             return

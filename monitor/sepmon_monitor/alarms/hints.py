@@ -1,50 +1,75 @@
-"""Name the pattern that physiological alarms form. It is a hint, and suppresses nothing."""
+"""Name the pattern that physiological alarms form. It is a hint, and suppresses nothing.
 
-import re
-from collections.abc import Sequence
+It claims nothing of a limb that is not recorded, or that is not being judged just now.
+"""
 
-from sepmon_calibration.nerves import NERVES
+from collections.abc import Collection, Mapping, Sequence
+
+from sepmon_calibration.nerves import NERVES, side_of
 from sepmon_calibration.settings import SiteSettings
-from sepmon_monitor.events import Hint
+from sepmon_monitor.events import Hint, Origin
 
-_MESSAGES = {
-    None: "No physiological alarm is active.",
+_SYSTEMIC = "anaesthesia, blood pressure or temperature"
+_ORIGINS: dict[Origin | None, str] = {
+    None: "",
     "peripheral": "The peripheral response changed too: check the stimulator and the limb.",
-    "one_limb": "One limb is affected: consider a local cause, or its pathway.",
-    "both_legs": "Both legs are affected: consider the spinal cord.",
-    "both_arms": "Both arms are affected: consider positioning, or the cervical cord.",
-    "one_side": "Arm and leg of one side are affected: consider the other hemisphere or the cord.",
-    "several": "Several limbs are affected.",
-    "all_limbs": "All limbs are affected: consider anaesthesia, blood pressure or temperature, "
-    "and the cervical cord.",
+    "subcortical": " The subcortical response has changed: the cause is at or below the brainstem.",
+    "cortical": " The subcortical response holds: consider anaesthesia, or the brain itself.",
 }
-
-
-def side_of(site: SiteSettings) -> str | None:
-    words = re.findall(r"[a-z]+", site.name.lower())
-    sides = [side for side in ("left", "right") if side in words or side[0] in words]
-    return site.side or (sides[0] if len(sides) == 1 else None)
+Limb = tuple[str, str]
 
 
 def pattern_hint(
-    sites: Sequence[SiteSettings], alarming: Sequence[SiteSettings], peripheral: bool
+    sites: Sequence[SiteSettings],
+    alarming: Mapping[str, Origin | None],
+    normal: Collection[str],
 ) -> Hint:
-    def limbs(some: Sequence[SiteSettings]) -> set[tuple[str, str]]:
-        return {(NERVES[site.nerve].limb, side_of(site) or site.name) for site in some}
+    """`alarming` gives, by name, where each site in alarm has changed. `normal` names sites too."""
 
-    affected = limbs(alarming)
+    def limbs(names: Collection[str]) -> set[Limb]:
+        chosen = [site for site in sites if site.name in names]
+        return {(NERVES[site.nerve].limb, side_of(site) or site.name) for site in chosen}
+
+    affected, origins = limbs(alarming), set(alarming.values())
+    origin = (
+        "peripheral" if "peripheral" in origins else origins.pop() if len(origins) == 1 else None
+    )
+    pattern, message = _pattern(
+        affected, limbs(normal) - affected, limbs([site.name for site in sites])
+    )
+    if origin == "peripheral":
+        pattern, message = origin, ""
+    message += _ORIGINS[origin]
+    return Hint.model_validate(
+        {"pattern": pattern, "origin": origin, "sites": list(alarming), "message": message}
+    )
+
+
+def _pattern(affected: set[Limb], spared: set[Limb], recorded: set[Limb]) -> tuple[str | None, str]:
     kinds, sides = {kind for kind, _ in affected}, {side for _, side in affected}
     if not affected:
-        pattern = None
-    elif peripheral:
-        pattern = "peripheral"
-    elif len(affected) == 1:
-        pattern = "one_limb"
-    elif len(kinds) == 1:
-        pattern = f"both_{kinds.pop()}s"
+        return None, "No physiological alarm is active."
+    if len(affected) == 1:
+        pattern, seen, cause = "one_limb", "One limb is affected", "a local cause, or its pathway"
+    elif kinds == {"leg"}:
+        pattern, seen, cause = "both_legs", "Both legs are affected", "the spinal cord"
+    elif kinds == {"arm"}:
+        pattern, seen, cause = (
+            "both_arms",
+            "Both arms are affected",
+            "positioning, or the cervical cord",
+        )
     elif len(sides) == 1:
-        pattern = "one_side"
+        pattern, seen = "one_side", "Arm and leg of one side are affected"
+        cause = "the other hemisphere or the cord"
+    elif affected == recorded:
+        seen = "All limbs are affected" if len(affected) > 3 else "All recorded limbs are affected"
+        return "all_limbs", f"{seen}: consider {_SYSTEMIC}, and the cervical cord."
     else:
-        pattern = "all_limbs" if affected == limbs(sites) else "several"
-    names = [site.name for site in alarming]
-    return Hint.model_validate({"pattern": pattern, "sites": names, "message": _MESSAGES[pattern]})
+        return "several", "Several limbs are affected."
+    if not spared:
+        return (
+            pattern,
+            f"{seen}. No other is being judged, so the cause may be local or {_SYSTEMIC}.",
+        )
+    return pattern, f"{seen}: consider {cause}."

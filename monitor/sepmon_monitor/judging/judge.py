@@ -1,39 +1,44 @@
 """Judge one site's trials against one calibration."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 from sepmon_acquisition.stream import Montage
 from sepmon_acquisition.trials.electrodes import Screening
 from sepmon_acquisition.trials.epochs import Epoch
 from sepmon_calibration.model import SiteCalibration
-from sepmon_calibration.waveform.estimator import WaveformEstimator
-from sepmon_dsp.evidence.change import expected_trials
+from sepmon_calibration.trials import NO_ARTIFACT
+from sepmon_dsp.arrays import Floats
 from sepmon_dsp.evidence.scoring import Evidence
-from sepmon_dsp.waveform import features
-from sepmon_monitor.alarms.health import NO_ARTIFACT
-from sepmon_monitor.events import Level
-from sepmon_monitor.judging.average import RunningAverage
-from sepmon_monitor.judging.criteria import Criteria, Finding
-from sepmon_monitor.judging.recent import RecentTrials, named_peaks, time_frequency
-from sepmon_monitor.judging.tracking import ArtifactWatch, Tracker
-from sepmon_monitor.rounding import listed
+from sepmon_monitor.events import Alarm, PhysiologicalKind, Status
+from sepmon_monitor.judging.lower import LowerResponse
+from sepmon_monitor.judging.response import Response
+from sepmon_monitor.judging.rules.amplitude import AmplitudeRule
+from sepmon_monitor.judging.rules.confirmation import Confirmation
+from sepmon_monitor.judging.rules.finding import Finding, Moment, brief_trials
+from sepmon_monitor.judging.rules.latency import LatencyRule
+from sepmon_monitor.judging.rules.plain_averages import PlainAverages
+from sepmon_monitor.judging.shown.display import Display
+from sepmon_monitor.judging.stimulus import INPUT_CHANGED, ArtifactWatch, GainWatch
+from sepmon_monitor.judging.tracking import Tracker
 from sepmon_monitor.settings import AlarmSettings
 
-_SHOWN_TRIALS = 25
-_SLOWEST_S = 60.0
 _AVERAGING_S = 30.0
 """An average took at least this long to record, whatever times its file gives."""
-_ENOUGH_INFORMATION = 25.0
-"""The sum of d'² that it takes to call a response normal: its standard error is then 20%."""
+_FIRST_LOOK_TRIALS, _WARY_TRIALS = 8, 64
+"""Trials before a new judge can see interference: if it is strong, and if it is weak."""
+_GAIN_TRIALS = 4
+_UNKNOWN_LEVEL = 0.25
 
 
 @dataclass(frozen=True)
 class Verdict:
-    fields: dict[str, Any]
+    fields: dict[str, Any] = field(default_factory=dict)
     """The estimates, as fields of a `Trial`."""
-    findings: list[Finding]
+    findings: list[Finding] = field(default_factory=list)
+    rejection: str | None = None
 
 
 class Judge:
@@ -44,158 +49,172 @@ class Judge:
         settings: AlarmSettings,
         averaged: bool,
     ) -> None:
-        scalp, controls = calibration.locate(montage)
-        self._settings, self._averaged = settings, averaged
-        rate = settings.false_alarms_per_hour
-        self.tracker = Tracker(calibration.evidence, scalp, rate, averaged)
-        self.control = calibration.control and Tracker(
-            calibration.control.evidence, controls, rate, averaged
-        )
-        self.criteria = Criteria(settings, self.tracker.detector)
-        self._artifact = ArtifactWatch(calibration, scalp)
-        self.confirmed = True
-        self._information = self._response = self._clock_s = 0.0
-        self.use_peaks(calibration)
+        channels = calibration.locate(montage)
+        self.calibration, self.settings, self.averaged = calibration, settings, averaged
+        self.tracker = tracker = Tracker(
+            calibration.evidence, calibration.candidates, channels.cortical, calibration.trials,
+            settings.false_alarms_per_hour, averaged=averaged,
+        )  # fmt: skip
+        self.amplitude = AmplitudeRule(settings, tracker.detector, calibration.evidence)
+        self.latency = LatencyRule(settings, tracker.detector)
+        self._rules: dict[PhysiologicalKind, AmplitudeRule | LatencyRule] = {
+            "amplitude_drop": self.amplitude,
+            "latency_increase": self.latency,
+        }
+        self._response = Response(tracker, self.amplitude, self.latency)
+        shared = calibration.trials, settings, averaged
+        self.peripheral: LowerResponse | None = None
+        self.subcortical: LowerResponse | None = None
+        if found := calibration.control:
+            self.peripheral = LowerResponse("peripheral", found, channels.peripheral, *shared)
+        if found := calibration.subcortical:
+            self.subcortical = LowerResponse("subcortical", found, channels.subcortical, *shared)
+        self._lower = [each for each in (self.peripheral, self.subcortical) if each]
+        self._artifact = ArtifactWatch(calibration, channels.cortical)
+        self.gain = GainWatch(calibration)
+        self.plain = PlainAverages(calibration, settings)
+        self.display = Display(calibration, tracker, settings, averaged)
+        self._confirmation = Confirmation(1 - settings.amplitude_drop_percent / 100)
+        self._rewinds, self._broken = 0, tracker.broken
+        self.unsettled = 0 if averaged else _FIRST_LOOK_TRIALS
+        """Trials to go before the judge can say that nothing interferes."""
+        self.fallen_trials = 0
+        """Trials since the cortical response last left the criteria."""
 
-    def use_peaks(self, calibration: SiteCalibration) -> None:
-        """Measure waveforms by this calibration, which differs at most in its peaks."""
-        self.calibration = calibration
-        self._estimator = WaveformEstimator(calibration)
-        self._estimator.leave_out(self.tracker.left_out)
-        self._recent = RecentTrials(calibration, 1 if self._averaged else _SHOWN_TRIALS)
-        sweeps = 1 if self._averaged else self._settings.average_sweeps
-        self.average = RunningAverage(calibration, self._settings, sweeps)
+    @property
+    def confirmed(self) -> bool:
+        return self._confirmation.confirmed
 
     def doubt(self) -> None:
         """The response has not been seen for a while, and must show itself before it is normal."""
-        self.confirmed, self._information, self._response = False, 0.0, 0.0
+        self._confirmation.doubt()
 
-    def too_slow(self, interval_s: float, *, already: bool) -> str | None:
-        """Says so when noise would hide even a total loss for far longer than at baseline."""
-        estimator, calibration = self.tracker.estimator, self.calibration
-        if self._averaged or not estimator.usable:
-            return None
-        usual_s = seconds_to_alarm(calibration.evidence.variance, 0, interval_s, self._settings)
-        now_s = seconds_to_alarm(estimator.variance, 0, interval_s, self._settings)
-        slow = now_s > max(_SLOWEST_S, 4 * usual_s) * (0.5 if already else 1)
-        return "Too noisy to judge in time: a loss would take very long to see." if slow else None
+    def resume(self, status: Status | None, alarms: Sequence[Alarm]) -> None:
+        """Go on after a restart, from the site's last status and its active alarms."""
+        active = {alarm.kind: alarm for alarm in alarms if alarm.generator != "subcortical"}
+        fall, delay = active.get("amplitude_drop"), active.get("latency_increase")
+        level, pathway = (status.level, status.pathway) if status else (None, None)
+        late = 1 + 1.5 * self.settings.latency_increase_percent / 100
+        if level or fall or delay:
+            self.tracker.restart(
+                level.amplitude_ratio if level else _UNKNOWN_LEVEL if fall else 1.0,
+                (level and level.latency_ratio) or (late if delay else 1.0),
+            )
+        recent = (level and level.recent_amplitude_ratio) or 1.0
+        self.amplitude.resume(recent, fall)
+        self.latency.resume(delay)
+        for kind in self._rules:
+            if kind in active and (label := active[kind].shown_by):
+                self.plain.held[kind] = label
+        if self.peripheral and pathway:
+            self.peripheral.resume(pathway.peripheral, None)
+        if self.subcortical:
+            alarm = next((each for each in alarms if each.generator == "subcortical"), None)
+            self.subcortical.resume(pathway.subcortical if pathway else None, alarm)
+        if active.keys() & {"interference", "unexplained", "input_changed"}:
+            self.unsettled = _WARY_TRIALS
 
-    def _confirm(self, ratio: float, variance: float) -> None:
-        """Only trials since the doubt count: the level itself may still be remembering."""
-        weight = (
-            _ENOUGH_INFORMATION if self._averaged else min(1 / variance, _ENOUGH_INFORMATION / 2)
-        )
-        # Older trials fade, so that a response that comes back is not outweighed by its absence.
-        keep = min(1.0, 2 * _ENOUGH_INFORMATION / (self._information + weight))
-        self._information = keep * (self._information + weight)
-        self._response = keep * (self._response + weight * ratio)
-        smallest = 1 - self._settings.amplitude_drop_percent / 100
-        self.confirmed = (
-            self._information >= _ENOUGH_INFORMATION
-            and self._response > smallest * self._information
-        )
+    def use_peaks(self, calibration: SiteCalibration) -> None:
+        """Measure by this calibration, which differs at most in its peaks."""
+        self.calibration = calibration
+        self.tracker.use(calibration.candidates)
+        self.display = Display(calibration, self.tracker, self.settings, self.averaged)
 
-    def judge(self, epoch: Epoch, screening: Screening, number: int) -> Verdict | str:
+    def judge(self, epoch: Epoch, screening: Screening, number: int, interval_s: float) -> Verdict:
         """The trial's estimates and what they change, or why it is rejected."""
-        tracker = self.tracker
-        if tracker.follow(screening.failed):
-            self._estimator.leave_out(tracker.left_out)
-        if reason := screening.reason(tracker.channels):
-            return reason
-        trial, latency = tracker.pick(epoch.samples_uv), tracker.detector.latency_index
-        evidence = tracker.score(trial)
+        tracker, trial = self.tracker, self.tracker.pick(epoch.samples_uv)
+        evidence = self._screen(epoch, trial, screening, interval_s)
         if isinstance(evidence, str):
-            return evidence
-        if self._artifact.gone(epoch.artifact_uv, screening.failed, evidence, latency):
-            return NO_ARTIFACT
-        estimate = self._estimator.estimate(trial, tracker.delay_ms)
-        self._recent.add(estimate)
-        if self.calibration.waveform.channel in tracker.left_out:
-            self.average.reset()
-        else:
-            self.average.add(trial)
-        self._judge_control(epoch, screening)
-        elapsed_s = tracker.elapsed_s(epoch.time_s, self.calibration.interval_s)
-        elapsed_s = max(elapsed_s, _AVERAGING_S) if self._averaged else elapsed_s
-        self._clock_s = self._clock_s + elapsed_s if self._averaged else epoch.time_s
-        findings = self.criteria.judge(evidence, number, self._clock_s, elapsed_s)
-        if any(finding.kind == "amplitude_drop" for finding in findings):
-            self.confirmed = True  # An alarm or a recovery is a judgement too.
-        elif not self.confirmed:
-            self._confirm(evidence.ratios[latency], evidence.variances[latency])
-        values = listed(estimate.features, 3)
-        fields = {
-            "cc": values[features.CC],
-            "peaks": named_peaks(self.calibration, values),
-            "amplitude_uv": values[features.AMPLITUDE],
-            "phase_rad": values[features.PHASE],
-            "amplitude_ratio": round(float(evidence.ratios[latency]), 3),
-            "amplitude_ratio_sd": round(math.sqrt(evidence.variances[latency]), 3),
-            "time_frequency": time_frequency(estimate.time_frequency),
-            "waveform_uv": listed(estimate.waveform_uv),
-        }
+            return Verdict(rejection=evidence)
+        elapsed_s = tracker.elapsed_s(epoch.time_s, interval_s)
+        moment = Moment(number, elapsed_s, interval_s, brief_trials(self.settings, interval_s))
+        if self.averaged:
+            moment = Moment(number, max(elapsed_s, _AVERAGING_S), interval_s, None)
+        fields = self.display.add(trial)
+        row = self._response.add(evidence, moment)
+        score, variance = float(evidence.ratios[row]), float(evidence.variances[row])
+        fields["amplitude_ratio"], fields["amplitude_ratio_sd"] = (
+            round(score, 3),
+            round(math.sqrt(variance), 3),
+        )
+        self._average(trial)
+        kept = self._rules if self.unsettled else self.plain.held
+        findings = self._response.decide(moment, kept)
+        self._follow(findings, score, variance, interval_s)
+        for lower in self._lower:
+            findings += lower.judge(epoch, screening, moment)
         return Verdict(fields, findings)
 
-    def _judge_control(self, epoch: Epoch, screening: Screening) -> None:
-        if control := self.control:
-            control.follow(screening.failed)
-            if not screening.reason(control.channels):
-                evidence = control.score(control.pick(epoch.samples_uv))
-                if isinstance(evidence, Evidence):
-                    elapsed_s = control.elapsed_s(epoch.time_s, self.calibration.interval_s)
-                    control.detector.update(evidence, elapsed_s)
+    def tick(self, interval_s: float) -> list[Finding]:
+        """The work that no trial should wait for. Call it about once a second."""
+        self.tracker.learn_noise()
+        self._response.review(interval_s)
+        self._notice_rewinds()
+        for lower in self._lower:
+            lower.tick(interval_s)
+        brief, waxing = brief_trials(self.settings, interval_s), self.amplitude.waxing.size
+        findings = self.plain.review(self.tracker.broken, brief, waxing, interval_s)
+        if self.tracker.trouble:
+            return []  # Interference bends an average too, which then only casts doubt.
+        findings = [each for each in findings if not self._rules[each.kind].active]
+        for finding in findings:
+            self._rules[finding.kind].accept(finding)
+        return findings
 
-    def fresh_control(self) -> Tracker | None:
-        """The control, if it was judged about as lately as the cortical response."""
-        control, judged_s = self.control, self.tracker.judged_s
-        if control and control.judged_s is not None and judged_s is not None:
-            return control if judged_s - control.judged_s < 3 else None
-        return None
-
-    @property
-    def control_changed(self) -> bool:
-        """The peripheral response is probably smaller or later too."""
-        control = self.fresh_control()
-        return control is not None and (
-            control.detector.smaller_than(0.65) > 0.5 or control.detector.later_than(1.07) > 0.5
+    def _screen(
+        self, epoch: Epoch, trial: Floats, screening: Screening, interval_s: float
+    ) -> Evidence | str:
+        tracker, before = self.tracker, self.gain.changed
+        if not self.averaged:
+            self.gain.add(trial, tracker.pick(epoch.artifact_uv))
+        if set(self.gain.changed) - set(before) and len(before) == 0:
+            self._response.rewind(_GAIN_TRIALS, interval_s)
+            self._notice_rewinds()
+            for lower in self._lower:
+                lower.rewind(_GAIN_TRIALS, interval_s)
+        if self.gain.blind:
+            return INPUT_CHANGED
+        tracker.follow(screening.failed | {tracker.channels[row] for row in self.gain.changed})
+        evidence = screening.reason(tracker.channels) or tracker.score(trial)
+        if isinstance(evidence, str):
+            return evidence
+        row = tracker.detector.row
+        gone = self._artifact.gone(
+            epoch.artifact_uv, screening.failed, evidence.ratios[row], evidence.variances[row]
         )
+        return NO_ARTIFACT if gone else evidence
 
-    def status_fields(self, interval_s: float) -> dict[str, Any]:
-        """What a `Status` says of the response. `interval_s` is between accepted trials."""
+    def _average(self, trial: Floats) -> None:
         tracker = self.tracker
-        if tracker.judged_s is None:
-            return {}
-        amplitude, latency = (
-            tracker.detector.amplitude_estimate(),
-            tracker.detector.latency_estimate(),
-        )
-        control = self.fresh_control()
-        fields: dict[str, Any] = {
-            "judged_s": round(tracker.judged_s, 4),
-            "level": Level(
-                amplitude_ratio=round(amplitude.value, 3),
-                amplitude_interval=(round(amplitude.low, 3), round(amplitude.high, 3)),
-                latency_ratio=round(latency.value, 4) if latency else None,
-                latency_interval=(round(latency.low, 4), round(latency.high, 4))
-                if latency
-                else None,
-            ),
-            "peripheral_ratio": round(control.detector.amplitude, 3) if control else None,
-            "average": self.average.measure(),
-        }
-        if tracker.estimator.usable:
-            variance = tracker.estimator.variance
-            fields["seconds_to_alarm"] = seconds_to_alarm(variance, 0.0, interval_s, self._settings)
-        if self._recent:
-            fields["features"], fields["estimate_uv"] = self._recent.means(tracker.delay_ms)
-            fields["presence"] = self._recent.presence()
-        return fields
+        if set(self._broken) - set(tracker.broken):
+            self.plain.reset()
+        self._broken = tracker.broken
+        if not self.averaged:
+            self.plain.add(trial, float(tracker.peaks_ms[0] / self.calibration.latencies_ms[0]))
 
+    def _follow(
+        self, findings: list[Finding], score: float, variance: float, interval_s: float
+    ) -> None:
+        """Keep track of whether the response has shown itself."""
+        self.unsettled = max(0, self.unsettled - 1)
+        rules = self._rules.values()
+        away = any(rule.active or rule.likely_past for rule in rules)
+        self.fallen_trials = self.fallen_trials + 1 if away else 0
+        if any(not finding.active for finding in findings):
+            self.plain.reset()
+        if any(finding.kind == "amplitude_drop" for finding in findings):
+            self._confirmation.confirmed = True  # An alarm or a recovery is a judgement too.
+        elif self._response.waiting:
+            self.doubt()
+        elif not self.confirmed:
+            shown = self._confirmation.add(score, None if self.averaged else variance)
+            quiet = not any(rule.likely_past and not rule.active for rule in rules)
+            if shown and quiet and not self.unsettled:
+                self._confirmation.confirmed = self._response.trusted(interval_s)
+        self._notice_rewinds()
 
-def seconds_to_alarm(
-    variance: float, level: float, interval_s: float, settings: AlarmSettings
-) -> float:
-    """The expected delay after a sudden fall from the baseline to `level`."""
-    criterion = 1 - settings.amplitude_drop_percent / 100
-    per_trial = settings.false_alarms_per_hour * interval_s / 3600
-    return round(interval_s * expected_trials(variance, level, criterion, per_trial), 1)
+    def _notice_rewinds(self) -> None:
+        if self._rewinds != self._response.rewinds:
+            self._rewinds = self._response.rewinds
+            self.plain.reset()
+            self.doubt()

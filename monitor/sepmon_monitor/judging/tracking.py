@@ -1,110 +1,179 @@
 """Follow one response through a case: the matched filter feeding the sequential test."""
 
 from collections import deque
+from typing import Literal
 
 import numpy as np
 
-from sepmon_calibration.model import SiteCalibration
 from sepmon_dsp.arrays import Floats
+from sepmon_dsp.evidence.candidates import ON_TIME, Candidates
 from sepmon_dsp.evidence.change import AVERAGE_OUTLIER, OUTLIER, ChangeDetector
-from sepmon_dsp.evidence.scoring import (
-    LATENCY_RATIOS,
-    ON_TIME,
-    Evidence,
-    EvidenceEstimator,
-    EvidenceModel,
-)
+from sepmon_dsp.evidence.leftover import MEMORY
+from sepmon_dsp.evidence.model import EvidenceModel
+from sepmon_dsp.evidence.scoring import Evidence, EvidenceEstimator
+from sepmon_monitor.judging.interference import InterferenceWatch
+
+UNEXPLAINED = "interference cannot be told from the response"
+"""Why a trial is rejected while the tracker is blind."""
+
+Trouble = Literal["cancelled", "doubtful", "blind"]
 
 _TOO_NOISY = 16.0
 """A trial whose variance is this many times the baseline's is not worth judging."""
+_COSTLY, _HOPELESS = 5.0, 14.0
+"""Cancelling may multiply the variance by this much before the response is in doubt, or unseen."""
+_QUICK_VARIANCE = 0.5
+"""Whatever cancelling costs, a loss is seen within seconds at this variance."""
+_RESTART_SPREAD = 0.08
 
 
 class Tracker:
-    """Serves the cortical response and the peripheral control alike."""
+    """Serves each response of the pathway. `trials` is how many the baseline had.
+
+    Unless it is `guarded`, or where each sweep is an average, interference is not looked for.
+    """
 
     def __init__(
         self,
         model: EvidenceModel,
+        candidates: Candidates,
         channels: list[int],
+        trials: int,
         false_alarms_per_hour: float,
+        *,
         averaged: bool,
+        guarded: bool = True,
     ) -> None:
-        self._model, self.channels = model, channels
-        self._rows = np.array(channels)
+        self.model, self.channels, self._trials = model, channels, trials
+        self._rows, self._guarded = np.array(channels), guarded and not averaged
         self.detector = ChangeDetector(
-            false_alarms_per_hour,
-            model.variability,
-            model.uncertainty,
-            AVERAGE_OUTLIER if averaged else OUTLIER,
-        )
-        self.estimator = EvidenceEstimator(model)
-        self.left_out: tuple[int, ...] = ()
-        """Rows of the calibration's channels."""
+            false_alarms_per_hour, model.variability, model.uncertainty,
+            AVERAGE_OUTLIER if averaged else OUTLIER, len(candidates.shapes),
+        )  # fmt: skip
+        self._levels = deque([(1.0, 1.0)], maxlen=2 * MEMORY)
         self._failed: frozenset[int] = frozenset()
+        self.broken: tuple[int, ...] = ()
+        """Rows of the calibration's channels whose electrodes have failed."""
         self.judged_s: float | None = None
+        self.use(candidates)
 
-    def follow(self, failed: frozenset[int]) -> bool:
-        """Go on without these channels of the montage. Returns whether that changes anything."""
-        if failed == self._failed:
-            return False
-        self._failed = failed
-        left_out = tuple(row for row, channel in enumerate(self.channels) if channel in failed)
-        if left_out == self.left_out:
-            return False
-        self.left_out, self.estimator = left_out, EvidenceEstimator(self._model, left_out)
-        return True
+    def use(self, candidates: Candidates) -> None:
+        """Measure by these candidates from now on."""
+        self.candidates = candidates
+        self.watch = (
+            InterferenceWatch(self.model, candidates, self._trials) if self._guarded else None
+        )
+        self._rebuild()
+
+    @property
+    def trouble(self) -> Trouble | None:
+        misfit, cost = self.watch.misfit if self.watch else None, self._cost
+        if cost > _HOPELESS or (misfit and misfit.overwhelming):
+            return "blind"
+        if misfit or (cost > _COSTLY and self.estimator.quiet_variance > _QUICK_VARIANCE):
+            return "doubtful"
+        return "cancelled" if self.watch and len(self.watch.courses) else None
+
+    @property
+    def peaks_ms(self) -> Floats:
+        """Where the two peaks are now."""
+        return np.asarray(self.candidates.peaks_ms[self.detector.row])
+
+    def follow(self, failed: frozenset[int]) -> None:
+        """Go on without these channels of the montage."""
+        if failed != self._failed:
+            self._failed = failed
+            broken = tuple(row for row, channel in enumerate(self.channels) if channel in failed)
+            if broken != self.broken:
+                self.broken = broken
+                self._rebuild()
 
     def pick(self, samples_uv: Floats) -> Floats:
         return samples_uv.take(self._rows, axis=0)
 
     def score(self, trial: Floats) -> Evidence | str:
         """The trial's evidence, or why it has none."""
-        estimator, limit = self.estimator, max(_TOO_NOISY * self._model.variance, 1.0)
-        if not estimator.usable or (self.left_out and estimator.quiet_variance > limit):
+        estimator, limit = self.estimator, max(_TOO_NOISY * self.model.variance, 1.0)
+        if not estimator.usable or (self.broken and estimator.quiet_variance > limit * self._cost):
             return "the electrodes that still work do not show the response"
-        evidence = estimator.score(trial, self.detector.latency_index)
-        return evidence if evidence.variances[ON_TIME] < limit else "too noisy"
+        if self.watch:
+            self.watch.add(trial)
+        if self.trouble == "blind":
+            return UNEXPLAINED
+        evidence = estimator.score(trial, self.detector.row)
+        return evidence if evidence.variances[ON_TIME] < limit * self._cost else "too noisy"
+
+    def update(self, evidence: Evidence, elapsed_s: float) -> int:
+        """Feed the sequential test. Returns the candidate to read this trial by: it had no say."""
+        row = self.detector.row if evidence.variances[self.detector.row] < np.inf else ON_TIME
+        self.detector.update(evidence, elapsed_s)
+        self._levels.append((self.detector.amplitude, self._latency))
+        return row
 
     def elapsed_s(self, time_s: float, usual_s: float) -> float:
         """The time since the last judged trial, which this one now becomes."""
         before, self.judged_s = self.judged_s, time_s
         return usual_s if before is None else max(time_s - before, 1e-3)
 
-    @property
-    def delay_ms(self) -> int:
-        """The response's delay, once it is large enough to move the waveform's filters for."""
-        ratio = LATENCY_RATIOS[self.detector.latency_index % len(LATENCY_RATIOS)]
-        return 0 if abs(ratio - 1) < 0.04 else round((ratio - 1) * self._model.peak_ms)
+    def restart(self, amplitude: float, latency: float) -> None:
+        """Go on from a level that may be out of date."""
+        self.detector.restart(amplitude, latency, _RESTART_SPREAD)
+        self._levels.append((amplitude, latency))
+
+    def rewind(self, trials: int) -> None:
+        """Go back to the level before the latest trials, which were spoilt."""
+        for _ in range(min(trials, len(self._levels) - 1)):
+            self._levels.pop()
+        self.restart(*self._levels.pop())
+
+    def review(self, level: float) -> int:
+        """Look for interference and cancel it. Returns how many of the latest trials it spoilt."""
+        if not self.watch or not self.estimator.usable:
+            return 0
+        blind, dropped = self.trouble == "blind", self.left_out
+        fresh, spoilt = self.watch.review(level)
+        if fresh:
+            self._cancel(afresh=bool(spoilt))
+        if len(self.watch.courses) and not set(dropped) <= set(self.left_out):
+            spoilt = max(spoilt, 1)
+        # It may have begun well before it showed.
+        return 0 if blind else 2 * spoilt
 
     def learn_noise(self) -> None:
         if self.estimator.usable:
             self.estimator.learn_noise()
 
+    @property
+    def _latency(self) -> float:
+        return self.detector.latency if self.detector.timeable else self._levels[-1][1]
 
-class ArtifactWatch:
-    """Tells a stimulus that was not delivered from a response that was lost."""
+    def _rebuild(self) -> None:
+        self.left_out, self._cost = self.broken, 1.0
+        """Rows that are not used: the broken ones, and those that interference is confined to."""
+        self.estimator = self._estimator(self.broken)
+        if self.watch and self.estimator.usable:
+            self.watch.leave_out(self.broken)
+            if len(self.watch.courses):
+                self._cancel(afresh=True)
 
-    def __init__(self, calibration: SiteCalibration, channels: list[int]) -> None:
-        sizes = calibration.artifact_uv
-        clearest = np.argsort(-sizes / np.maximum(calibration.noise_uv, 1e-9))[:3]
-        self._usual = {
-            channels[row]: float(sizes[row])
-            for row in clearest
-            if sizes[row] > 6 * calibration.noise_uv[row]
-        }
-        self._without: deque[tuple[float, float]] = deque(maxlen=300)
+    def _estimator(
+        self, left_out: tuple[int, ...], courses: Floats | None = None
+    ) -> EvidenceEstimator:
+        return EvidenceEstimator(self.model, self.candidates, left_out, courses)
 
-    def gone(
-        self, artifact_uv: Floats, failed: frozenset[int], evidence: Evidence, latency: int
-    ) -> bool:
-        usual = [(channel, size) for channel, size in self._usual.items() if channel not in failed]
-        if not usual or any(artifact_uv[channel] > 0.3 * size for channel, size in usual):
-            self._without.clear()
-            return False
-        # If the response is plainly there without it, the stimulus is being delivered.
-        self._without.append((evidence.ratios[latency], 1 / max(evidence.variances[latency], 0.05)))
-        weight = sum(weight for _, weight in self._without)
-        mean = sum(ratio * weight for ratio, weight in self._without) / weight
-        if mean > 0.5 and mean * weight**0.5 > 6:
-            self._usual = {}
-        return bool(self._usual)
+    def _cancel(self, *, afresh: bool) -> None:
+        """Ignore the interference's time course, or its channels, whichever costs less."""
+        if not (watch := self.watch):
+            return
+        left_out, best = self.broken, self._estimator(self.broken, watch.courses)
+        if watch.confined:
+            rows = tuple(sorted({*self.broken, *watch.confined}))
+            other = self._estimator(rows)
+            if other.usable and other.quiet_variance < best.quiet_variance:
+                left_out, best = rows, other
+        self._cost = best.quiet_variance / self._estimator(self.broken).quiet_variance
+        if afresh or left_out != self.left_out:
+            self.left_out, self.estimator = left_out, best
+            best.expect(watch.average_uv)
+        elif left_out == self.broken:
+            self.estimator.ignore(watch.courses)

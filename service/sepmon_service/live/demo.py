@@ -7,11 +7,9 @@ from pathlib import Path
 from sepmon_acquisition.settings import StreamSettings
 from sepmon_acquisition.simulator import Cautery, Patient, ResponseChange, ScriptEvent, limbs
 from sepmon_calibration.file import Calibration
-from sepmon_calibration.fit import calibrate_site
 from sepmon_calibration.settings import SiteSettings
-from sepmon_calibration.trials import collect, site_channels
-from sepmon_dsp.errors import SepmonError
-from sepmon_monitor.settings import Settings
+from sepmon_monitor.settings import BaselineSettings, Settings
+from sepmon_service.offline import calibrate
 from sepmon_service.record import is_case, open_case
 
 INJURY_S, RECOVERY_S, CYCLE_S = 20.0, 50.0, 100.0
@@ -70,12 +68,6 @@ def calibrate_on_another_take(
     """Learn from the same patient, healthy and with other noise than will be monitored."""
     duration_s = 2 * trials / patient.stimulus_rate_hz
     earlier = replace(patient, take=patient.take + 1, script=(), duration_s=duration_s)
-    learnt = []
-    collectors = collect(earlier, settings.site, mains_hz=settings.mains_hz, most=trials)
-    for site, collector in zip(settings.site, collectors, strict=True):
-        scalp, control = map(collector.trials, site_channels(site, settings.site, patient.montage))
-        if scalp is None:
-            raise SepmonError(f"The simulated site {site.name!r} gave no good trials.")
-        rate_hz, method = patient.sampling_rate_hz, settings.calibration
-        learnt.append(calibrate_site(scalp, site, rate_hz, method, control=control))
-    return Calibration(tuple(learnt))
+    return calibrate(
+        earlier, settings.model_copy(update={"baseline": BaselineSettings(trials=trials)})
+    )

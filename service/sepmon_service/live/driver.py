@@ -125,7 +125,8 @@ def _outcome(job: BaselineJob) -> BaselineOutcome:
         if outcome.calibration is None:
             return outcome
         (stored,) = as_stored(Calibration((outcome.calibration,))).sites
-        _ = stored.min_trials  # Cached, so that installing it holds up no trial.
+        # These are cached, so that installing it holds up no trial.
+        _ = stored.min_trials, stored.candidates, stored.peak_reader
         return replace(outcome, calibration=stored)
     except Exception as error:
         log.exception("Learning the baseline of %r failed.", job.site.name)

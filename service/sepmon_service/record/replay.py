@@ -9,7 +9,7 @@ from sepmon_dsp.errors import SepmonError
 from sepmon_monitor.actions import ACTION
 from sepmon_monitor.baseline import BaselineOutcome
 from sepmon_monitor.core import Monitor
-from sepmon_monitor.events import Event
+from sepmon_monitor.events import RULES, Case, Event
 from sepmon_monitor.state import CaseState
 from sepmon_service.record.reader import CaseReader, open_case
 from sepmon_service.record.schema import Input
@@ -20,6 +20,7 @@ def replay(case: CaseReader | str | os.PathLike[str], *, fill: bool = True) -> I
 
     Some events outlive their samples: those of the last moment before a crash, and those from a
     full disk until the next restart. They are taken from the record, or without `fill` left out.
+    So are all the events of a release that judged by other rules.
     """
     reader = case if isinstance(case, CaseReader) else open_case(case)
     final_seq = reader.state().last_seq
@@ -33,7 +34,8 @@ def replay(case: CaseReader | str | os.PathLike[str], *, fill: bool = True) -> I
         last_seq = min(following[0].seq, final_seq) if following else final_seq
         # Stopping at the last event also stops short of a block that crashed the monitor.
         end_step = following[0].step if following else None
-        for event in itertools.islice(_rerun(reader, inputs, end_step), max(0, last_seq - seq)):
+        rerun = _rerun(reader, inputs, end_step) if _same_rules(reader, seq) else iter(())
+        for event in itertools.islice(rerun, max(0, last_seq - seq)):
             seq = event.seq
             yield event
         if fill and seq < last_seq:
@@ -41,6 +43,12 @@ def replay(case: CaseReader | str | os.PathLike[str], *, fill: bool = True) -> I
                 if event.seq > last_seq:
                     break
                 yield event
+
+
+def _same_rules(reader: CaseReader, seq: int) -> bool:
+    """Whether the monitor that started after this event judged as this one does."""
+    first = next(iter(reader.events(after=seq)), None)
+    return isinstance(first, Case) and first.rules == RULES
 
 
 def _rerun(reader: CaseReader, inputs: list[Input], end_step: int | None) -> Iterator[Event]:

@@ -1,6 +1,7 @@
 """Apply a calibration to single trials."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -10,6 +11,10 @@ from sepmon_dsp.separation.single_trial import single_trial_sobi
 from sepmon_dsp.waveform import features
 from sepmon_dsp.waveform.tfmlr import fit_regression
 
+_TIMINGS = 128
+_SEARCH_MS = 5.0
+_LEAST_LEVEL = 0.5
+
 
 @dataclass(frozen=True)
 class TrialEstimate:
@@ -18,6 +23,8 @@ class TrialEstimate:
     """In the order that `sepmon_dsp.waveform.features` gives."""
     time_frequency: tuple[float, float, float]
     """Latency (ms), frequency (Hz) and magnitude (µV²)."""
+    mixed_uv: Floats
+    """The whole trial after the spatial filter alone."""
 
 
 class WaveformEstimator:
@@ -30,6 +37,7 @@ class WaveformEstimator:
             temporal = temporal @ self._model.high_pass
         self._temporal = np.ascontiguousarray(temporal)
         self._regression = fit_regression(calibration.estimate_uv, calibration.latencies_ms[0])
+        self._peak_filters = lru_cache(_TIMINGS)(self._filters_for)
         self.leave_out(())
 
     def leave_out(self, channels: tuple[int, ...]) -> None:
@@ -57,4 +65,17 @@ class WaveformEstimator:
             trial, spatial = alone.waveform_uv[None], np.array([model.polarity / pattern[largest]])
         waveform = features.estimate(trial, spatial, self._temporal, delay_ms)
         measured = self._calibration.measure(waveform, delay_ms)
-        return TrialEstimate(waveform, measured, self._regression.measure(waveform))
+        mixed = spatial[spatial != 0] @ trial[spatial != 0]
+        return TrialEstimate(waveform, measured, self._regression.measure(waveform), mixed)
+
+    def read_peaks(
+        self, estimate: TrialEstimate, peaks_ms: Floats, level: float
+    ) -> tuple[Floats, Floats]:
+        """Each peak's own latency and amplitude, from the response's present timing and size."""
+        sizes, delays = np.split(self._peak_filters(*peaks_ms) @ estimate.mixed_uv, 2)
+        # One trial's own size is too noisy to divide by.
+        delays_ms = np.clip(delays / max(level, _LEAST_LEVEL), -_SEARCH_MS, _SEARCH_MS)
+        return peaks_ms + delays_ms, sizes * self._calibration.amplitudes_uv
+
+    def _filters_for(self, first_ms: float, second_ms: float) -> Floats:
+        return self._calibration.peak_reader.filters(np.array([first_ms, second_ms]))

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from sepmon_calibration.estimator import TrialEstimate
 from sepmon_calibration.model import SiteCalibration
-from sepmon_calibration.waveform.estimator import TrialEstimate
 from sepmon_dsp.arrays import Floats
 from sepmon_dsp.grid import WAVEFORM_LENGTH
 from sepmon_dsp.waveform import features
@@ -13,20 +13,18 @@ from sepmon_monitor.rounding import listed
 
 _FEATURES = 7
 _TIME_FREQUENCY = slice(_FEATURES, _FEATURES + 3)
-_WAVEFORM = slice(_FEATURES + 3, None)
+_LATENCIES, _AMPLITUDES = slice(_FEATURES + 3, _FEATURES + 5), slice(_FEATURES + 5, _FEATURES + 7)
+_WAVEFORM = slice(_FEATURES + 7, None)
 
 
-def named_peaks(calibration: SiteCalibration, values: list[float]) -> dict[str, Peak]:
-    """The peaks in a vector of features."""
-    first, second = calibration.peaks
-    return {
-        first.name: Peak(
-            latency_ms=values[features.FIRST_MS], amplitude_uv=values[features.FIRST_UV]
-        ),
-        second.name: Peak(
-            latency_ms=values[features.SECOND_MS], amplitude_uv=values[features.SECOND_UV]
-        ),
-    }
+def named_peaks(
+    calibration: SiteCalibration, latencies_ms: Floats, amplitudes_uv: Floats
+) -> tuple[dict[str, Peak], float]:
+    """The two peaks by name, and the amplitude from one to the other."""
+    first, second = listed(amplitudes_uv, 3)
+    found = zip(calibration.peaks, listed(latencies_ms, 3), (first, second), strict=True)
+    peaks = {peak.name: Peak(latency_ms=ms, amplitude_uv=uv) for peak, ms, uv in found}
+    return peaks, round(calibration.first_sign * (first - second), 3)
 
 
 def time_frequency(values: tuple[float, float, float] | Floats) -> TimeFrequency:
@@ -52,24 +50,23 @@ class RecentTrials:
     def __bool__(self) -> bool:
         return self._count > 0
 
-    def add(self, estimate: TrialEstimate) -> None:
+    def add(self, estimate: TrialEstimate, latencies_ms: Floats, amplitudes_uv: Floats) -> None:
         row = self._rows[self._count % MOST_TRIALS]
         row[:_FEATURES], row[_TIME_FREQUENCY] = estimate.features, estimate.time_frequency
+        row[_LATENCIES], row[_AMPLITUDES] = latencies_ms, amplitudes_uv
         row[_WAVEFORM] = estimate.waveform_uv
         self._count += 1
 
     def means(self, delay_ms: int) -> tuple[Features, list[float]]:
-        """The features of the mean waveform, which are steadier than any trial's, and itself.
-
-        CC is the exception: it is the mean of the trials' own.
-        """
+        """The mean features, and the mean waveform. The phase is that waveform's."""
         mean = self._latest(self._shown).mean(axis=0)
         values = listed(self._calibration.measure(mean[_WAVEFORM], delay_ms), 3)
+        peaks, amplitude_uv = named_peaks(self._calibration, mean[_LATENCIES], mean[_AMPLITUDES])
         summary = Features(
             cc=round(mean[features.CC], 3),
-            amplitude_uv=values[features.AMPLITUDE],
+            amplitude_uv=amplitude_uv,
             phase_rad=values[features.PHASE],
-            peaks=named_peaks(self._calibration, values),
+            peaks=peaks,
             time_frequency=time_frequency(mean[_TIME_FREQUENCY]),
         )
         return summary, listed(mean[_WAVEFORM])

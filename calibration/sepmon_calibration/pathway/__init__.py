@@ -1,0 +1,1 @@
+"""The responses on the way up from the limb: peripheral, subcortical and cortical."""

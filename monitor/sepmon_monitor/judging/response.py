@@ -1,0 +1,77 @@
+"""One response's tracker and rules, kept in step. No rule is heard while the model is in doubt."""
+
+from collections.abc import Container
+
+from sepmon_dsp.evidence.scoring import Evidence
+from sepmon_monitor.events import PhysiologicalKind
+from sepmon_monitor.judging.rules.amplitude import AmplitudeRule
+from sepmon_monitor.judging.rules.finding import Finding, Moment
+from sepmon_monitor.judging.rules.latency import LatencyRule
+from sepmon_monitor.judging.tracking import Tracker
+
+_MOST_HELD_TRIALS = 48
+"""A mere suspicion of interference holds an alarm back for no longer than this."""
+
+
+class Response:
+    def __init__(
+        self, tracker: Tracker, amplitude: AmplitudeRule, latency: LatencyRule | None = None
+    ) -> None:
+        self._tracker, self._amplitude, self._latency = tracker, amplitude, latency
+        self._rules: list[AmplitudeRule | LatencyRule] = (
+            [amplitude, latency] if latency else [amplitude]
+        )
+        self._held = 0
+        self.rewinds = 0
+        """How often the latest trials have turned out to be spoilt."""
+
+    @property
+    def waiting(self) -> bool:
+        """A finding is held back until it is clear whether interference caused it."""
+        return self._held > 0
+
+    def add(self, evidence: Evidence, moment: Moment) -> int:
+        """Returns the candidate that the trial was read by."""
+        row = self._tracker.update(evidence, moment.elapsed_s)
+        self._amplitude.add(evidence, row, moment)
+        if self._latency:
+            self._latency.add(evidence, moment)
+        return row
+
+    def decide(self, moment: Moment, kept: Container[PhysiologicalKind] = ()) -> list[Finding]:
+        """What the latest trial changes. Alarms of the kinds in `kept` may not end."""
+        proposals = [(rule, found) for rule in self._rules if (found := rule.propose(moment))]
+        proposals = [
+            (rule, found) for rule, found in proposals if found.active or found.kind not in kept
+        ]
+        if self._tracker.trouble == "doubtful":
+            proposals = [(rule, found) for rule, found in proposals if found.active]
+        if not proposals:
+            self._held = 0
+            return []
+        rewinds = self.rewinds
+        trusted = self.trusted(moment.interval_s) or self._held >= _MOST_HELD_TRIALS
+        if not trusted or rewinds != self.rewinds:
+            self._held += 1
+            return []
+        self._held = 0
+        for rule, finding in proposals:
+            rule.accept(finding)
+        return [finding for _, finding in proposals]
+
+    def trusted(self, interval_s: float) -> bool:
+        """Look now: nothing suggests that the latest trials are other than they seem."""
+        rewinds, watch = self.rewinds, self._tracker.watch
+        self.review(interval_s)
+        return rewinds == self.rewinds and not (watch and watch.suspicious)
+
+    def review(self, interval_s: float) -> None:
+        if spoilt := self._tracker.review(self._amplitude.recent):
+            self.rewind(spoilt, interval_s)
+
+    def rewind(self, trials: int, interval_s: float) -> None:
+        self.rewinds += 1
+        self._tracker.rewind(trials)
+        self._amplitude.rewind(trials, interval_s)
+        if self._latency:
+            self._latency.rewind()

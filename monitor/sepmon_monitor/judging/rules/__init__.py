@@ -1,0 +1,1 @@
+"""The criteria: what is concluded from the evidence, and when."""

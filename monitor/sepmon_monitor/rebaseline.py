@@ -1,0 +1,67 @@
+"""A new baseline is a claim about the patient. The one in force checks it while it is taken."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from sepmon_calibration.model import SiteCalibration
+from sepmon_dsp.errors import SepmonError
+from sepmon_monitor.judging.judge import Judge
+from sepmon_monitor.judging.standing import First
+
+_ADDED = 1.3
+"""A response that is this much larger in the presence of interference has taken it in."""
+_CAUTION = "This baseline was taken after an unexplained change, which may hide a loss."
+
+
+class Successor:
+    """Follows the trials of a new baseline through `judge`, from when it is asked for."""
+
+    def __init__(self, judge: Judge) -> None:
+        self._judge = judge
+        self._asked_at = judge.tracker.detector.amplitude if judge.amplitude.active else None
+        self._total = self._weight = 0.0
+        self._judged = self._trials = self._troubled = 0
+
+    def add(self, score: float | None, deviation: float | None) -> None:
+        """One of its trials, with the score that the baseline in force gave it, if any."""
+        self._trials += 1
+        self._troubled += self._judge.tracker.trouble is not None
+        if score is not None and deviation is not None:
+            weight = 1 / max(deviation, 0.15) ** 2
+            self._total, self._weight = self._total + weight * score, self._weight + weight
+            self._judged += 1
+
+    def admit(self, new: SiteCalibration, first: First) -> tuple[SiteCalibration, First]:
+        """The calibration to use, and how it stands to the case's first. Raises to refuse it."""
+        judge, old = self._judge, self._judge.calibration
+        measured = 2 * self._judged > self._trials
+        ratio = self._total / self._weight if measured else _size_uv(new) / _size_uv(old)
+        if 4 * self._troubled > self._trials:
+            if _size_uv(new) > _ADDED * _size_uv(old) * (max(ratio, 0.0) if measured else 1.0):
+                raise SepmonError(
+                    "Interference that is locked to the stimulus would be learnt as the response. "
+                    "Remove its cause first."
+                )
+            new = replace(
+                new, cautions=(_CAUTION, *new.cautions), warnings=(_CAUTION, *new.warnings)
+            )
+        # Only the operator may accept a level past the criterion, and only one that was on screen.
+        past = measured and ratio < 1 - judge.settings.amplitude_drop_percent / 100
+        if past and (self._asked_at is None or not ratio / 2 < self._asked_at < 2 * ratio):
+            raise SepmonError(
+                f"The response was at {max(ratio, 0):.0%} of the baseline in force, which is not "
+                "the level that it had when a new one was asked for."
+            )
+        delay = float(new.latencies_ms[0] / old.latencies_ms[0])
+        if measured and judge.tracker.detector.timeable:
+            delay = judge.tracker.detector.latency
+        amplitude, latency = first
+        return new, (
+            amplitude and round(amplitude * ratio, 3),
+            latency and round(latency * delay, 4),
+        )
+
+
+def _size_uv(calibration: SiteCalibration) -> float:
+    return float(np.linalg.norm(np.ptp(calibration.evidence.response_uv, axis=1)))
