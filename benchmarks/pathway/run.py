@@ -61,7 +61,7 @@ class Run:
         return self.refusal is None
 
     def until(self, time_s: float) -> bool:
-        """Feed whole blocks, of a second at most, until this time. False if the samples end first."""
+        """Feed whole blocks, of up to a second, until this time. False if they end first."""
         while self.time_s < time_s and (block := next(self._blocks, None)):
             self._keep(self.monitor.feed(block))
             self._position = block.end
