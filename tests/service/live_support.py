@@ -162,14 +162,15 @@ class Service(Api):
     def output(self):
         return self._log.read_text()
 
-    def launch(self):
-        """Start the process without waiting for it."""
+    def launch(self, console=None):
+        """Start the process without waiting for it. Its output goes to `console`, or is kept."""
         confine_lsl()
         command = [sys.executable, "-m", "sepmon", *self._arguments]
         command += [] if "--port" in command else ["--port", str(self.port)]
         with self._log.open("w") as log:
+            out = console or log
             self.process = subprocess.Popen(
-                command, stdout=log, stderr=log, cwd=self.folder, env=os.environ | self._env
+                command, stdout=out, stderr=out, cwd=self.folder, env=os.environ | self._env
             )
 
     def start(self):
@@ -206,7 +207,7 @@ class ThreadedService(Api):
         confine_lsl()
         self.server = Server(access or Access(), 0, **tls)
         self.url, self.port, self.room = self.server.url, self.server.port, self.server.room
-        self._thread = threading.Thread(target=self.server.run, daemon=True)
+        self._thread = threading.Thread(target=self.server.run, name="event-loop", daemon=True)
 
     def __enter__(self):
         self._thread.start()

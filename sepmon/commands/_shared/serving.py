@@ -68,10 +68,11 @@ def serving(
     rooms: list[str] | None = None,
 ) -> Iterator["Server"]:
     """A server that holds its port. Ctrl+C leaves the block quietly, and the case resumable."""
-    logging.basicConfig(format="%(message)s")
+    from sepmon_service.console import unblocked_console
+
     log.setLevel(logging.INFO)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    with contextlib.suppress(KeyboardInterrupt):
+    with contextlib.suppress(KeyboardInterrupt), unblocked_console():
         from sepmon_service.api.access import Access, is_loopback, parse_origin, read_tokens
         from sepmon_service.api.server import Server
 

@@ -30,7 +30,7 @@ _POLICY = (
 @router.get("/report", response_class=HTMLResponse)
 async def report(case: CurrentCase, request: Request) -> HTMLResponse:
     """The case so far, as one printable page."""
-    return await _queue(request).page(request, str(case.path.resolve()))
+    return await _queue(request).page(request, str(case.path.absolute()))
 
 
 @router.get("/calibration-report/{site:path}", response_class=HTMLResponse)
@@ -42,7 +42,7 @@ async def calibration_report(site: str, case: CurrentCase, request: Request) -> 
     if not (known and known.ready_baseline):
         raise HTTPException(404, f"Site {site!r} has no baseline yet.")
     index = case.sites.index(site)
-    return await _queue(request).page(request, str(case.path.resolve()), str(index))
+    return await _queue(request).page(request, str(case.path.absolute()), str(index))
 
 
 class _Queue:
@@ -76,15 +76,20 @@ def _queue(request: Request) -> _Queue:
     return queue
 
 
-async def _draw(arguments: tuple[str, ...]) -> bytes:
+def _launch(arguments: tuple[str, ...]) -> subprocess.Popen[bytes]:
+    """Blocks until the disk has given the program."""
     # -P keeps whatever is in the working directory from being imported.
-    process = subprocess.Popen(
+    return subprocess.Popen(
         [sys.executable, "-P", "-m", "sepmon_service.reports", *arguments],
         stdin=subprocess.DEVNULL,
         stdout=subprocess.PIPE,
         stderr=subprocess.PIPE,
         creationflags=_LOW_PRIORITY,
     )
+
+
+async def _draw(arguments: tuple[str, ...]) -> bytes:
+    process = await asyncio.to_thread(_launch, arguments)
     try:
         async with asyncio.timeout(_PATIENCE_S):
             page, errors = await asyncio.to_thread(process.communicate)

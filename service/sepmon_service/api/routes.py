@@ -1,6 +1,7 @@
 """The routes that show and steer the case."""
 
 import asyncio
+from concurrent.futures import ThreadPoolExecutor
 from typing import Annotated
 
 from fastapi import APIRouter, Body, HTTPException, Request, Response
@@ -27,6 +28,9 @@ from sepmon_service.live.driver import BusyError
 
 router = APIRouter(prefix="/api/v1")
 
+_ACTORS = ThreadPoolExecutor(4, "action")
+"""The event loop's own few threads may all be waiting for the disk."""
+
 
 @router.get("/state")
 async def state(hub: TheHub, room: TheRoom, role: ClientRole) -> Snapshot:
@@ -40,7 +44,7 @@ async def act(
 ) -> Events:
     """Carry out an operator's action. The answer comes once its events are on record."""
     try:
-        events = await asyncio.to_thread(room.apply, action)
+        events = await asyncio.get_running_loop().run_in_executor(_ACTORS, room.apply, action)
     except SepmonError as error:
         raise HTTPException(503 if isinstance(error, BusyError) else 409, str(error)) from error
     if events:

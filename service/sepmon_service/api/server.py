@@ -3,12 +3,14 @@
 import asyncio
 import contextlib
 import errno
+import linecache
 import os
 import socket
 import ssl
 from pathlib import Path
 from typing import Self
 
+import anyio
 import uvicorn
 
 from sepmon_dsp.errors import SepmonError
@@ -71,11 +73,21 @@ class Server:
         self._uvicorn.should_exit = True
 
     async def _serve(self) -> None:
+        await _load_ahead()
         await self._uvicorn.serve([self._socket])
         left = asyncio.all_tasks() - {asyncio.current_task()}
         for task in left:
             task.cancel()
         await asyncio.gather(*left, return_exceptions=True)
+
+
+async def _load_ahead() -> None:
+    """Read what the event loop would otherwise wait for in mid-case, at a route's first request.
+
+    FastAPI reads the route's source then, and anyio imports its modules for files and threads.
+    """
+    async for path in anyio.Path(__file__).parent.glob("*.py"):
+        linecache.getlines(str(path))
 
 
 def _bind(host: str, port: int) -> socket.socket:

@@ -23,6 +23,8 @@ router = APIRouter()
 
 HEARTBEAT_S = 0.5
 _BATCH = 50
+_RECALL_S = 1.5
+"""A client waits no longer for missed events from the disk. It then gets the present state."""
 
 
 @router.websocket("/api/v1/stream")
@@ -147,10 +149,13 @@ class Client:
         if (case := self.hub.case) is None:
             return []
         try:
-            return await asyncio.to_thread(case.stored, after=self._seq, limit=count)
+            async with asyncio.timeout(_RECALL_S):
+                return await asyncio.to_thread(case.stored, after=self._seq, limit=count)
+        except TimeoutError:
+            log.error("Error: The disk is too slow to send a client the events that it missed.")
         except SepmonError as error:
             log.error("Error: %s", error)
-            return []
+        return []
 
     async def _send(self, text: str) -> None:
         if not self._closing:

@@ -7,13 +7,16 @@ from sepmon_calibration.file import Calibration
 from sepmon_dsp.errors import SepmonError
 from sepmon_monitor.core import Monitor
 from sepmon_monitor.settings import Settings
+from sepmon_monitor.state import CaseState
 
 _CONNECT_S = 15.0
 
 
-def check_settings(settings: Settings, calibration: Calibration | None = None) -> None:
-    """Raise what is wrong whatever the stream holds."""
-    Monitor(settings, calibration)
+def check_settings(
+    settings: Settings, calibration: Calibration | None = None, state: CaseState | None = None
+) -> None:
+    """Raise what is wrong whatever the stream holds. `state` is that of a case to be resumed."""
+    Monitor(settings, calibration, state=state)
     LslSource(settings.stream)
 
 

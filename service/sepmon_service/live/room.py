@@ -12,8 +12,9 @@ from sepmon_monitor.actions import Action
 from sepmon_monitor.events import Event
 from sepmon_monitor.settings import Settings
 from sepmon_service.live.audience import Audience
+from sepmon_service.live.loading import Loading
 from sepmon_service.live.probe import check_against_stream, check_settings
-from sepmon_service.live.session import LiveCase, is_empty, start_warm_up
+from sepmon_service.live.session import LiveCase, is_empty
 from sepmon_service.record import CaseMeta, open_case
 from sepmon_service.record.folder import CaseFolder, dated_folder
 from sepmon_service.record.schema import FILE_NAME
@@ -30,12 +31,14 @@ class Room:
         self._audience = audience
         self.case: LiveCase | None = None
         self.refusal: str | None = None
-        """Why the case that was opened cannot be monitored. The service should then stop."""
+        """Why nothing can be monitored. The service should then stop."""
         self.on_refusal: Callable[[], None] = lambda: None
         self.is_for_review = self._is_open = self._simulated = False
         self._case_dir: Path | None = None
         self._held: CaseFolder | None = None
+        self._loading: Loading | None = None
         self._starting = threading.Lock()
+        self._launching = False
 
     @property
     def can_start_case(self) -> bool:
@@ -43,7 +46,8 @@ class Room:
 
     @property
     def processing(self) -> bool:
-        return self.case is not None and self.case.processing
+        """Clients hear of a case just before it is `case`, and must not take it for dead."""
+        return self._launching or (self.case is not None and self.case.processing)
 
     def review(self, path: Path) -> None:
         """Show a case, and change nothing in it."""
@@ -61,25 +65,24 @@ class Room:
     ) -> None:
         """Resume the unfinished case in `case_dir`, start one with `settings`, or wait for one."""
         self._case_dir, self._simulated = case_dir, simulated
-        if settings:
-            check_settings(settings, calibration)
         folder = self._held = CaseFolder(_latest_folder(case_dir)) if case_dir else None
         if folder and self._is_resumable(folder, settings):
             case = open_case(folder.file)
-            check_settings(case.meta.settings, case.calibration() or calibration)
+            check_settings(case.meta.settings, case.calibration() or calibration, case.state())
             if calibration and case.calibration():
                 log.info("The case has its own baselines, so --calibration is not used.")
             began = f"{case.meta.started_at:%Y-%m-%d at %H:%M}"
             log.info("Resuming the case that began on %s, in %s", began, folder.folder.resolve())
             self._monitor(folder, calibration, self._refuse)
         elif settings:
+            check_settings(settings, calibration)
             meta = CaseMeta(name=name, simulated=simulated, settings=settings)
             self._begin(meta, calibration, self._refuse)
         elif calibration:
             raise SepmonError("--calibration needs --config, which says what to monitor.")
         else:
             log.info("There is no case yet. Start one in the dashboard.")
-            start_warm_up(None)
+            self._loading = Loading(None, self._fail_to_load)
         self._is_open = True
 
     def start_case(self, name: str, settings: Settings) -> None:
@@ -107,6 +110,8 @@ class Room:
     def close(self) -> None:
         with self._starting:
             self._is_open = False
+            if self._loading:
+                self._loading.stop()
             if self.case:
                 self.case.close(discard=self.refusal is not None)
             if self._held:
@@ -154,8 +159,18 @@ class Room:
         calibration: Calibration | None,
         on_refusal: Callable[[str], None] | None,
     ) -> None:
-        self.case = LiveCase(folder, calibration, self._audience, on_refusal)
+        self._launching = True
+        try:
+            self.case = LiveCase(folder, calibration, self._audience, on_refusal)
+        finally:
+            self._launching = False
         self._held = None
+
+    def _fail_to_load(self, reason: str) -> None:
+        """A case that has begun meanwhile loads for itself, and raises an alarm if it cannot."""
+        with self._starting:
+            if self.case is None:
+                self._refuse(reason)
 
     def _refuse(self, reason: str) -> None:
         self.refusal = reason

@@ -15,6 +15,7 @@ from sepmon_dsp.errors import SepmonError
 from sepmon_service.live.audience import Audience
 from sepmon_service.live.driver import BusyError, Driver
 from sepmon_service.live.journal import Journal
+from sepmon_service.live.loading import Loading
 
 log = logging.getLogger("sepmon")
 
@@ -33,12 +34,13 @@ _SIGNAL_S = 0.5
 
 
 class Run:
-    """`warm` is set once the kernels are loaded. Until then, samples wait in the source."""
+    """Until `loading` is over, samples wait in the source."""
 
     def __init__(
-        self, driver: Driver, journal: Journal, audience: Audience, warm: threading.Event
+        self, driver: Driver, journal: Journal, audience: Audience, loading: Loading
     ) -> None:
-        self.driver, self._journal, self._audience, self._warm = driver, journal, audience, warm
+        self.driver, self._journal, self._audience = driver, journal, audience
+        self._loading = loading
         self.beats = 0
         """Rises several times a second, unless the thread hangs."""
         self.is_loading = True
@@ -79,7 +81,7 @@ class Run:
                 elif isinstance(item, Connected):
                     self._connect(item)
                 elif self._notices.get("no_data") or self._notices.get("stream_changed"):
-                    self.driver.follow("processing", None)
+                    self.driver.follow("processing", self._loading.problem)
         except Exception as error:  # noqa: BLE001 - it becomes the `processing` alarm.
             self.driver.fail(error)
 
@@ -101,9 +103,9 @@ class Run:
             self.refusal = str(error)
             return
         log.info("Reading %d channels at %g Hz.", len(connected.montage.labels), self._rate_hz)
-        if not self._warm.wait(_SLOW_START_S):
+        if not self._loading.over.wait(_SLOW_START_S):
             log.info("Compiling, which only the first run needs. The samples are kept meanwhile.")
-        while not self._warm.wait(_READ_S) and not self._stopping.is_set():
+        while not self._loading.over.wait(_READ_S) and not self._stopping.is_set():
             self.beats += 1
         self._excused_until = time.monotonic() + _CATCH_UP_S
 
@@ -142,7 +144,7 @@ class Run:
         if behind_s < BEHIND_S / 2:
             self._excused_until, self._steady_s = 0.0, self._steady_s + fed_s
             if self._steady_s > _STEADY_S:
-                self.driver.follow("processing", None)
+                self.driver.follow("processing", self._loading.problem)
         elif behind_s > BEHIND_S and time.monotonic() > self._excused_until:
             self._steady_s = 0.0
             self.driver.follow(

@@ -1,7 +1,6 @@
 """A live case, and the watchdog that keeps it monitored."""
 
 import contextlib
-import gc
 import logging
 import math
 import threading
@@ -12,11 +11,10 @@ from sepmon_calibration.file import Calibration
 from sepmon_dsp.errors import SepmonError
 from sepmon_monitor.actions import Action, PauseAudio
 from sepmon_monitor.events import Event
-from sepmon_monitor.settings import Settings
-from sepmon_monitor.warm_up import warm_up
 from sepmon_service.live.audience import Audience
 from sepmon_service.live.driver import BusyError, Driver
 from sepmon_service.live.journal import Journal
+from sepmon_service.live.loading import COMPILING_S, Loading
 from sepmon_service.live.run import Run
 from sepmon_service.record import open_case
 from sepmon_service.record.folder import CaseFolder
@@ -28,26 +26,8 @@ HUNG_S = 1.4
 
 _TICK_S = 0.1
 _LOADING_S = 15.0
-_COMPILING_S = 180.0
 _REBUILD_EVERY_S = 1.0
 _ACTION_S = 3.0
-
-
-def start_warm_up(settings: Settings | None) -> threading.Event:
-    """Load the kernels in the background. The event is set when that is over."""
-    done = threading.Event()
-
-    def load() -> None:
-        try:
-            warm_up(settings)
-            gc.freeze()  # A full collection would walk every library's objects, mid-trial.
-        except Exception:
-            log.exception("Warming up failed.")
-        finally:
-            done.set()
-
-    threading.Thread(target=load, name="warm-up", daemon=True).start()
-    return done
 
 
 class LiveCase:
@@ -72,8 +52,8 @@ class LiveCase:
         try:
             audience.show(case, self.journal.state.model_copy(deep=True), live=True)
             self._driver = Driver(self.journal)
-            self._warm = start_warm_up(self.journal.meta.settings)
-            self._run: Run | None = Run(self._driver, self.journal, audience, self._warm)
+            self._loading = Loading(self.journal.meta.settings)
+            self._run: Run | None = Run(self._driver, self.journal, audience, self._loading)
         except BaseException:
             self.journal.close()
             raise
@@ -98,6 +78,7 @@ class LiveCase:
     def close(self, *, discard: bool = False) -> None:
         """Stop, and leave the case to be resumed. `discard` drops one that holds nothing."""
         self._closing.set()
+        self._loading.stop()
         self._watchdog.join()
         if self._run:
             self._run.stop()
@@ -129,11 +110,11 @@ class LiveCase:
 
     def _hangs(self, run: Run) -> bool:
         # Counted in ticks: when the whole computer stalls, the monitor is not to blame.
-        is_warm = self._warm.is_set()
+        is_warm = self._loading.over.is_set()
         beats = run.beats + is_warm
         self._stalled_s = 0.0 if beats != self._beats else self._stalled_s + _TICK_S
         self._beats = beats
-        patience_s = _COMPILING_S if not is_warm else _LOADING_S if run.is_loading else HUNG_S
+        patience_s = COMPILING_S if not is_warm else _LOADING_S if run.is_loading else HUNG_S
         return self._stalled_s >= patience_s
 
     def _rebuild(self) -> None:
@@ -142,7 +123,7 @@ class LiveCase:
         if failure := self._driver.failure:
             self._driver = Driver(self.journal)
             self._driver.follow("processing", f"{failure}, and was started again.")
-        self._run = Run(self._driver, self.journal, self._audience, self._warm)
+        self._run = Run(self._driver, self.journal, self._audience, self._loading)
 
     def _refuse(self, reason: str) -> None:
         self._retire()
@@ -165,6 +146,8 @@ class LiveCase:
             log.error("Error: %s", trouble)
         self._trouble = trouble
         self._driver.follow("recording", trouble, _TICK_S / 5)
+        if problem := self._loading.problem:
+            self._driver.follow("processing", problem, _TICK_S / 5)
         if time.monotonic() >= self.journal.audio_ends_at and not self.ended:
             with contextlib.suppress(SepmonError):  # Busy, or the case ended this instant.
                 self._driver.apply(PauseAudio(seconds=0), _TICK_S / 5)

@@ -10,7 +10,7 @@ import pytest
 
 from sepmon_monitor.baseline import BaselineJob
 from sepmon_monitor.core import Monitor
-from sepmon_service.live import session
+from sepmon_service.live import loading, session
 from sepmon_service.record import open_case, recorder, replay
 from sepmon_service.record.writer import CaseWriter
 from tests.service.live_support import (
@@ -108,7 +108,7 @@ def test_a_baseline_that_crashes_fails_with_its_cause_and_is_taken_again(tmp_pat
         armed.clear()
         raise FloatingPointError("on purpose")
 
-    monkeypatch.setattr(session, "warm_up", lambda _: None)  # It learns a baseline too.
+    monkeypatch.setattr(loading, "warm_up", lambda _: None)  # It learns a baseline too.
     sabotage(monkeypatch, BaselineJob, "run", mischief).set()
     with (
         monitoring_here(tmp_path, calibrated=False, speed=12) as service,
