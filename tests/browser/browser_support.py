@@ -54,14 +54,15 @@ def press(scope, name):
 class SteeredPatient:
     """Plays the patient in the `condition` last set, so that no test races against a script."""
 
-    def __init__(self, patient, injured="left-tibial"):
+    def __init__(self, patient, injured="left-tibial", **others):
+        """`others` are further conditions, each with the event that makes it."""
         self.montage, self.sample_count = patient.montage, patient.sample_count
-        self.condition = "healthy"
+        self.sites, self.condition = patient.sites, "healthy"
         self._takes = {
             "healthy": patient,
             "injured": replace(patient, script=[ResponseChange(0, amplitude=0.0, site=injured)]),
             "unstimulated": replace(patient, script=[StimulatorOff(0)]),
-        }
+        } | {name: replace(patient, script=[event]) for name, event in others.items()}
 
     def blocks(self):
         for blocks in zip(*(take.blocks() for take in self._takes.values()), strict=True):

@@ -27,6 +27,8 @@ def test_a_case_runs_from_set_up_through_injury_and_recovery_to_its_report(empty
     press(page, "Listen")
     expect(page.get_by_role("combobox", name="Trigger", exact=True)).to_have_value("S  1")
     page.get_by_label("Nerve").select_option("left tibial")
+    expect(page.get_by_label("Subcortical channel")).to_have_value("")
+    page.get_by_label("Subcortical channel").select_option("Pz")
     page.get_by_label("Case name").fill("Scoliosis")
     page.get_by_label("Baseline trials").fill("60")
     press(page, "Add a site")
@@ -38,6 +40,7 @@ def test_a_case_runs_from_set_up_through_injury_and_recovery_to_its_report(empty
     press(page, "Start the case")
 
     expect(tile(page)).to_have_attribute("data-look", "normal")
+    assert empty_room.get("state")["case"]["settings"]["site"][0]["subcortical"] == ["Pz"]
     looks = page.evaluate("looks")
     assert looks.index("baseline") < looks.index("normal")
     expect(tile(page)).to_contain_text(re.compile(r"95% CI \d+ to \d+"))
@@ -162,3 +165,7 @@ def test_the_detail_tabs_show_the_trials_and_correct_the_baseline(service, open_
     press(page, "Re-baseline this site")
     press(page.get_by_role("dialog"), "Re-baseline")
     expect(tile(page)).to_contain_text(re.compile(r"New baseline: \d+ of 300 trials"))
+    press(page, "Cancel this site's new baseline")
+    expect(tile(page)).to_contain_text("The new baseline was not used.")
+    expect(page.get_by_role("tabpanel", name="Baseline")).to_contain_text("operator cancelled")
+    expect(page.get_by_role("button", name="Cancel new baseline")).to_be_hidden()

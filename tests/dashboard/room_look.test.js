@@ -42,7 +42,7 @@ test("the end of a case belongs to no site", () => {
 
 test("looks rank from an alarm down to normal", () => {
   const kinds =
-    "alarm lost stale not_judged latched technical waiting baseline review ended normal";
+    "alarm lost stale not_judged latched caution technical waiting baseline review ended normal";
   const looks = kinds.split(" ").map((kind) => ({ kind }));
   for (const [rank, worst] of looks.entries()) {
     assert.equal(worstOf(looks.slice(rank).reverse()), worst);
@@ -85,6 +85,59 @@ test("a lost link or a stalled site sounds, unless this screen has silenced it",
     assert.deepEqual(sound(changes), UNKNOWN_STATE);
     assert.equal(sound({ ...changes, silencedS: 60 }), null);
   }
+});
+
+for (const [cause, death] of Object.entries({
+  "its link is lost": { link: "lost" },
+  "it sends no status": { statusAgeS: 4 },
+  "it is not processing": { processing: false },
+})) {
+  for (const [distraction, changes] of Object.entries({
+    "a low alarm": { alarms: [technicalAlarm()] },
+    "a medium patient alarm": { alarms: [alarm({ priority: "medium" })] },
+    "a site that is not judged": {
+      sites: { left: site({ status: "not_judged", reason: "Cautery." }) },
+    },
+    "a site that is waiting": { sites: { left: site({ status: "waiting" }) } },
+    "an acknowledged alarm that is not judged": {
+      sites: { left: site({ status: "alarm", reason: "Cautery." }) },
+      alarms: [alarm({ acknowledged: true })],
+    },
+    "a pause": { pausedS: 60, alarms: [alarm()] },
+  })) {
+    test(`a monitor sounds at top priority when ${cause}, despite ${distraction}`, () => {
+      assert.deepEqual(sound({ ...changes, ...death }), UNKNOWN_STATE);
+    });
+  }
+}
+
+test("a top patient alarm is heard over a dead monitor, in its own room or another", () => {
+  assert.deepEqual(sound({ processing: false, alarms: [alarm()] }), alarm());
+  assert.deepEqual(loudestOf([UNKNOWN_STATE, alarm()]), alarm());
+});
+
+test("an outage that was acknowledged stays quiet, unless the monitor then dies", () => {
+  const outage = (kind, changes) => ({
+    sites: { left: site({ status: "not_judged", reason: "No data." }) },
+    alarms: [technicalAlarm({ kind, priority: "high", acknowledged: true })],
+    statusAgeS: 60,
+    ...changes,
+  });
+  assert.equal(sound(outage("no_data")), null);
+  assert.equal(sound(outage("no_data", { alarms: [], outageJustEnded: true })), null);
+  assert.equal(sound(outage("stream_changed", { processing: false })), null);
+  assert.deepEqual(sound(outage("no_data", { processing: false })), UNKNOWN_STATE);
+});
+
+test("a case that has had no sample yet owes no status", () => {
+  const sites = { left: site({ status: "waiting" }) };
+  assert.equal(sound({ sites, timeS: 0, statusAgeS: 20 }), null);
+});
+
+test("a site in caution makes no sound, and keeps its room from looking normal", () => {
+  const sites = { left: site(), right: site({ caution: "Watch it." }) };
+  assert.equal(sound({ sites }), null);
+  assert.deepEqual([look({ sites }).kind, look({ sites }).site], ["caution", "right"]);
 });
 
 test("silencing this screen does not silence an alarm", () => {

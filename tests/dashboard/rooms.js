@@ -3,8 +3,12 @@
 const NOW_S = 100;
 
 /** A site whose latest trial was judged a moment ago. `status` overrides its status message. */
-export function site({ baseline, ...status } = {}) {
-  return { status: { status: "normal", time_s: NOW_S, judged_s: NOW_S, ...status }, baseline };
+export function site({ baseline, ready, ...status } = {}) {
+  return {
+    status: { status: "normal", time_s: NOW_S, judged_s: NOW_S, ...status },
+    baseline,
+    ready_baseline: ready,
+  };
 }
 
 /** An active, unacknowledged alarm for the patient at the site "left". */
@@ -41,6 +45,7 @@ export function room({
     link: "live",
     reviewing: false,
     monitoring: !ended && !changes.reviewing,
+    case: { settings: { alarms: { amplitude_drop_percent: 50, latency_increase_percent: 10 } } },
     processing: true,
     pausedS: 0,
     silencedS: 0,

@@ -181,3 +181,78 @@ test("review claims nothing of a time when the service was not running", () => {
     { kind: "review", word: "No record", current: false },
   );
 });
+
+test("a new baseline that has judged nothing yet is being checked, and is stale only later", () => {
+  const since = (seconds) => only({ judged_s: null, ready: { time_s: 100 - seconds } });
+  assertLook(since(0), { kind: "not_judged", detail: "Checking the response.", current: false });
+  assert.equal(stalled(room(since(0))), false);
+  assert.equal(stalled(room({ ...since(0), alarms: [alarm()] })), false);
+  assertLook(since(6), { kind: "stale" });
+  assertLook({ ...since(0), processing: false }, { kind: "stale" });
+});
+
+test("a site that is not judged goes stale like any other when the monitor stops", () => {
+  assertLook(
+    { ...only({ status: "not_judged" }), statusAgeS: 4 },
+    { kind: "stale", stalled: true },
+  );
+});
+
+test("a site in caution is not green, says why, and keeps its numbers", () => {
+  const changes = only({ caution: "Interference is being cancelled." });
+  assertLook(changes, {
+    kind: "caution",
+    detail: "Interference is being cancelled.",
+    current: true,
+  });
+  assertLook({ ...changes, reviewing: true }, { word: "Was: Caution" });
+  assertLook({ ...changes, statusAgeS: 4 }, { kind: "stale" });
+  assert.match(look({ ...changes, alarms: [alarm({ active: false })] }).detail, /Interference/);
+});
+
+for (const [figure, fine, past, status] of [
+  ["The amplitude", 0.51, 0.504, (ratio) => ({ level: { amplitude_ratio: ratio } })],
+  ["The latency", 1.099, 1.0996, (ratio) => ({ level: { latency_ratio: ratio } })],
+  [
+    "The subcortical amplitude",
+    0.6,
+    0.4,
+    (ratio) => ({ pathway: { subcortical: { amplitude_ratio: ratio } } }),
+  ],
+  ["The peripheral amplitude", 0.6, 0, (ratio) => ({ peripheral_ratio: ratio })],
+  [
+    "Against the first baseline, the amplitude",
+    0.6,
+    0.38,
+    (ratio) => ({ level: { first_amplitude_ratio: ratio } }),
+  ],
+  [
+    "Against the first baseline, the latency",
+    1.05,
+    1.2,
+    (ratio) => ({ level: { first_latency_ratio: ratio } }),
+  ],
+]) {
+  test(`no green stands above a figure past its criterion: ${figure.toLowerCase()}`, () => {
+    const at = (ratio) => only({ level: { amplitude_ratio: 1 }, ...status(ratio) });
+    assertLook(at(fine), { kind: "normal" });
+    assertLook(at(past), { kind: "caution", detail: `${figure} has reached the criterion.` });
+  });
+}
+
+test("a subcortical alarm has its own name, and follows the cortical one", () => {
+  const [lower, upper] = ["subcortical", "cortical"].map((generator) =>
+    alarm({ kind: "amplitude_drop", generator }),
+  );
+  assertLook({ alarms: [lower] }, { word: "Subcortical drop" });
+  assertLook(
+    { alarms: [lower, upper] },
+    { word: "Amplitude drop", detail: "Also: subcortical drop. " },
+  );
+});
+
+test("a new baseline that was not used is told of for a minute", () => {
+  const failed = (timeS) => only({ baseline: { state: "failed", time_s: timeS } });
+  assert.match(look(failed(50)).detail, /not used. The earlier one stays in force/);
+  assertLook(failed(30), { kind: "normal", detail: "" });
+});

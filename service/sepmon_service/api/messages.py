@@ -10,6 +10,7 @@ from sepmon_acquisition.settings import Section, StreamSettings
 from sepmon_monitor.actions import (
     Acknowledge,
     AddNote,
+    CancelBaseline,
     CorrectPeaks,
     EndCase,
     PauseAudio,
@@ -21,7 +22,9 @@ from sepmon_monitor.state import CaseState
 
 Role = Literal["viewer", "operator"]
 Mode = Literal["setup", "live", "review"]
-OperatorAction = Acknowledge | PauseAudio | Rebaseline | CorrectPeaks | AddNote | EndCase
+OperatorAction = (
+    Acknowledge | PauseAudio | Rebaseline | CancelBaseline | CorrectPeaks | AddNote | EndCase
+)
 
 
 class CaseInfo(Model):

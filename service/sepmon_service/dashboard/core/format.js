@@ -40,13 +40,20 @@ export const counted = (count, noun) => `${count} ${noun}${count === 1 ? "" : "s
 
 const ALARM_NAMES = {
   bad_electrode: "Bad electrode",
+  input_changed: "Amplifier changed",
   input_suspect: "Suspect input",
+  interference: "Locked interference",
   mains_locked: "Locked to mains",
   processing: "Processing fault",
   recording: "Recording fault",
+  unexplained: "Unexplained change",
 };
 
-export function alarmName(kind) {
+export const isSubcortical = (alarm) => alarm.generator === "subcortical";
+
+export function alarmName(alarm) {
+  const { kind } = alarm;
+  if (isSubcortical(alarm) && kind === "amplitude_drop") return "Subcortical drop";
   return ALARM_NAMES[kind] ?? kind[0].toUpperCase() + kind.slice(1).replaceAll("_", " ");
 }
 

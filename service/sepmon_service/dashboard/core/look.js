@@ -1,10 +1,14 @@
 // The one place that decides how a site looks. Every page and the tab's title go through it.
 // A site looks normal only while the service says so, the link is alive and its numbers are fresh.
 
-import { alarmName } from "./format.js";
+import { isOutage } from "./case/case_state.js";
+import { alarmName, isSubcortical } from "./format.js";
+import { figurePast } from "./levels.js";
 
 /** A site's status comes once a second. */
 const STATUS_PATIENCE_S = 3;
+/** How long a tile tells of a new baseline that was not used. */
+const BASELINE_NEWS_S = 60;
 const PRIORITIES = ["high", "medium", "low"];
 const WORST_FIRST = [
   "alarm",
@@ -12,6 +16,7 @@ const WORST_FIRST = [
   "stale",
   "not_judged",
   "latched",
+  "caution",
   "technical",
   "waiting",
   "baseline",
@@ -37,8 +42,8 @@ export function siteLook(room, name) {
   const site = room.site(name);
   const alarms = room.state.alarms
     .filter((alarm) => alarm.site === name && alarm.category === "physiological")
-    .sort(byPriority);
-  const recorded = recordedLook(site, alarms);
+    .sort((a, b) => byPriority(a, b) || isSubcortical(a) - isSubcortical(b));
+  const recorded = recordedLook(site, alarms, cautionOf(room, name));
   const silentS = room.statusAgeS(name);
   const judgedS = site.status?.judged_s;
   const ageS = judgedS == null ? null : site.status.time_s - judgedS + silentS;
@@ -57,9 +62,12 @@ export function siteLook(room, name) {
     return { ...instead("ended", "Case ended", "Nothing is being monitored."), ageS: null };
   }
   const stopped = silentS > STATUS_PATIENCE_S || !room.processing;
-  const old = stopped || ageS === null || ageS > trialPatience(room.intervalS(name));
+  const patienceS = trialPatience(room.intervalS(name));
+  const old = stopped || ageS === null || ageS > patienceS;
+  // A new baseline has judged nothing yet, and has as long as any trial to do so.
+  const fresh = !stopped && ageS === null && sinceReadyS(site) + silentS <= patienceS;
+  const stalled = recorded.current ? old && !fresh : isDead(room, silentS);
   if (recorded.kind === "alarm") {
-    const stalled = recorded.current && old;
     const detail = stalled ? "Not judged now: no fresh trial." : recorded.detail;
     const current = recorded.current && !old && room.confirmed(name);
     return { ...recorded, detail, ageS, stalled, current };
@@ -67,10 +75,31 @@ export function siteLook(room, name) {
   if (recorded.current && !room.confirmed(name) && !stopped) {
     return instead("waiting", "Waiting", "Waiting for a fresh status.");
   }
-  if ((recorded.current && old) || (recorded.kind === "baseline" && stopped)) {
-    return { ...instead("stale", "Stale", "No fresh trial is being judged."), stalled: true };
-  }
+  if (stalled) return { ...instead("stale", "Stale", "No fresh trial is being judged."), stalled };
+  if (recorded.current && fresh)
+    return instead("not_judged", "Not judged", "Checking the response.");
   return { ...recorded, ageS };
+}
+
+/** Why a site that the service calls normal needs watching, or null. */
+export function cautionOf(room, name) {
+  const { status } = room.site(name);
+  if (status?.status !== "normal") return null;
+  return status.caution ?? (status.level ? figurePast(status, room.case.settings.alarms) : null);
+}
+
+/** Whatever a site's last status said, the monitor has stopped, and no alarm of its own says so. */
+function isDead(room, silentS) {
+  const outages = room.state.alarms.filter((alarm) => alarm.active && isOutage(alarm));
+  // The service stands still between its looks at a stream that has changed.
+  if (!room.processing) return !outages.some((alarm) => alarm.kind === "stream_changed");
+  // Statuses keep the samples' time, so none is due before the first sample or in an outage.
+  const due = room.state.time_s > 0 && !outages.length && !room.outageJustEnded;
+  return due && silentS > STATUS_PATIENCE_S;
+}
+
+function sinceReadyS({ status, ready_baseline: ready }) {
+  return status && ready ? status.time_s - ready.time_s : Number.POSITIVE_INFINITY;
 }
 
 /** Some site has gone quiet without the service saying why. */
@@ -82,13 +111,13 @@ function trialPatience(intervalS) {
   return Math.min(30, Math.max(5, 3 * intervalS + 1));
 }
 
-function recordedLook({ status, baseline }, alarms) {
+function recordedLook({ status, baseline }, alarms, caution) {
   const active = alarms.filter((alarm) => alarm.active);
   const blind = (kind, word, detail) => ({ kind, word, detail, current: false });
   if (active.length || status?.status === "alarm") {
     return {
       kind: "alarm",
-      word: active.length ? alarmName(active[0].kind) : "Alarm",
+      word: active.length ? alarmName(active[0]) : "Alarm",
       detail: status?.reason ? `Not judged now. ${status.reason}` : alarmDetail(active),
       priority: active[0]?.priority ?? "high",
       unacknowledged: active.some((alarm) => !alarm.acknowledged),
@@ -102,17 +131,25 @@ function recordedLook({ status, baseline }, alarms) {
     return blind("baseline", "Baseline", `Not monitoring yet. ${baselineProgress(baseline)}`);
   }
   if (status.status !== "normal") return blind("not_judged", "Not judged", status.reason ?? "");
+  const judged = (kind, word, ...details) => {
+    return { kind, word, detail: details.filter(Boolean).join(" "), current: true };
+  };
   if (alarms.length) {
-    const detail = `${alarmName(alarms[0].kind)} has ended, and is not acknowledged.`;
-    return { kind: "latched", word: "Alarm ended", detail, current: true };
+    const ended = `${alarmName(alarms[0])} has ended, and is not acknowledged.`;
+    return judged("latched", "Alarm ended", ended, caution);
   }
-  const detail =
-    baseline?.state === "collecting" ? `New baseline: ${baselineProgress(baseline)}` : "";
-  return { kind: "normal", word: "Normal", detail, current: true };
+  const news = baselineNews(baseline, status);
+  return caution ? judged("caution", "Caution", caution, news) : judged("normal", "Normal", news);
+}
+
+function baselineNews(baseline, status) {
+  if (baseline?.state === "collecting") return `New baseline: ${baselineProgress(baseline)}`;
+  const dropped = baseline?.state === "failed" && status.time_s - baseline.time_s < BASELINE_NEWS_S;
+  return dropped ? "The new baseline was not used. The earlier one stays in force." : "";
 }
 
 function alarmDetail(active) {
-  const also = active.slice(1).map((alarm) => `Also: ${alarmName(alarm.kind).toLowerCase()}.`);
+  const also = active.slice(1).map((alarm) => `Also: ${alarmName(alarm).toLowerCase()}.`);
   const seen = active.length && active.every((alarm) => alarm.acknowledged) ? "Acknowledged." : "";
   return [...also, seen || (also.length ? "" : (active[0]?.message ?? ""))].join(" ");
 }
@@ -137,7 +174,7 @@ export function roomLook(room) {
   if (worst.kind !== "normal") return worst;
   const technical = room.state.alarms.toSorted(byUrgency)[0];
   return technical
-    ? { kind: "technical", word: alarmName(technical.kind) }
+    ? { kind: "technical", word: alarmName(technical) }
     : { kind: "normal", word: "Normal" };
 }
 
@@ -146,19 +183,23 @@ export function worstOf(looks) {
   return looks.toSorted((a, b) => rank(a) - rank(b) || byPriority(a, b))[0];
 }
 
-/** What should sound for a room now: an alarm's `priority` and `category`, or null. */
+/**
+ * What should sound for a room now: an alarm's `priority` and `category`, or null. A dead monitor
+ * sounds at top priority, even in a pause. Only an alarm that is as urgent takes its place.
+ */
 export function roomSound(room) {
   if (!room.monitoring) return null;
-  const unknown = { priority: "high", category: "technical" };
-  const silenced = room.silencedS > 0;
-  if (room.link !== "live") return silenced ? null : unknown;
-  if (room.pausedS > 0) return null;
-  const patientFirst = (a, b) => byPriority(a, b) || a.category.localeCompare(b.category);
-  const loudest = room.state.alarms.filter((alarm) => !alarm.acknowledged).sort(patientFirst)[0];
-  return loudest ?? (stalled(room) && !silenced ? unknown : null);
+  const linked = room.link === "live";
+  const dead = (!linked || stalled(room)) && !(room.silencedS > 0);
+  const audible = linked && !(room.pausedS > 0) ? room.state.alarms : [];
+  return loudestOf([
+    ...audible.filter((alarm) => !alarm.acknowledged),
+    dead && { priority: "high", category: "technical" },
+  ]);
 }
 
-/** The most urgent of several rooms' sounds. */
+/** The most urgent of several sounds, and the patient's among equals. */
 export function loudestOf(sounds) {
-  return sounds.filter(Boolean).sort(byPriority)[0] ?? null;
+  const patientFirst = (a, b) => byPriority(a, b) || a.category.localeCompare(b.category);
+  return sounds.filter(Boolean).sort(patientFirst)[0] ?? null;
 }

@@ -20,6 +20,7 @@ const tools = {
   history,
   redraw,
   act,
+  acknowledge,
   seek,
   newCase,
   rebaseline: (site) => rebaseline(room, act, site),
@@ -35,6 +36,8 @@ const page = frame(room, {
 let shown = { key: "", view: null };
 /** The ended case after which the operator has asked for a new one. */
 let leaving = null;
+/** The last event that this screen has drawn. */
+let drawnSeq = 0;
 
 room.onMessage = (message) => history.take(message);
 room.onChange = redraw;
@@ -52,6 +55,11 @@ async function act(action) {
     );
     return false;
   }
+}
+
+/** One alarm, or without `alarmId` all, but none that was raised after the screen was drawn. */
+function acknowledge(alarmId) {
+  return act({ action: "acknowledge", alarm_id: alarmId, seen_seq: drawnSeq });
 }
 
 function seek(timeS) {
@@ -91,4 +99,5 @@ function draw() {
   banner.update();
   review.update(room.case.mode === "review" && !settingUp);
   shown.view?.update?.();
+  drawnSeq = room.state.last_seq;
 }

@@ -6,6 +6,7 @@ const PATHS = {
   normal: `${RING}M7.5 12.5l3 3l6-7`,
   alarm: "M12 3L1.8 21h20.4zM12 10v5M12 18v.1",
   latched: "M5 22V3M5 4h15l-4 4.5l4 4.5H5",
+  caution: "M1 12c5-9 17-9 22 0c-5 9-17 9-22 0M12 9a3 3 0 1 0 0 6a3 3 0 0 0 0-6",
   not_judged: "M12 1l11 11l-11 11L1 12zM9.5 10a2.5 2.5 0 1 1 3.5 2.3l-1 1M12 16.5v.1",
   stale: `${RING}M12 7v5l3.5 2`,
   waiting: "M6 3h12M6 21h12M7 3c0 8 10 10 10 18M17 3c0 8-10 10-10 18",

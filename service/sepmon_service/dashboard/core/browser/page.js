@@ -6,6 +6,7 @@ const TAB_MARKS = {
   normal: ["✓", "#4fd698"],
   alarm: ["▲", "#e0202c"],
   latched: ["⚑", "#ffcc33"],
+  caution: ["!", "#ffcc33"],
   technical: ["◆", "#45d4ea"],
   not_judged: ["?", "#ffffff"],
   stale: ["?", "#ffffff"],

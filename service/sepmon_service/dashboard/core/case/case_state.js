@@ -1,5 +1,12 @@
 // The state of a case, folded from its events as the service's CaseState does.
 
+/** While one of these alarms is active, the service judges nothing and may send no status. */
+export const isOutage = ({ kind }) => ["no_data", "stream_changed", "processing"].includes(kind);
+
+/** A new baseline is being taken, and there is an earlier one to go back to. */
+export const rebaselining = (site) =>
+  site.baseline?.state === "collecting" && Boolean(site.ready_baseline);
+
 export function emptyState() {
   return { last_seq: 0, time_s: 0, ended: false, sites: new Map(), alarms: [], hint: null };
 }

@@ -8,6 +8,9 @@ const CASE_STATES = {
   ended: "Case ended",
 };
 
+/** One that was cancelled or abandoned has the state "failed" too. Its message says which. */
+const BASELINE_STATES = { ready: "ready", failed: "not used" };
+
 /** Null for an event that is not worth a line. */
 export function logEntry(event) {
   const words = describe(event);
@@ -29,7 +32,7 @@ function describe(event) {
     case "baseline":
       if (event.state === "collecting") return null;
       return {
-        title: `${event.site}: Baseline ${event.number} ${event.state}`,
+        title: `${event.site}: Baseline ${event.number} ${BASELINE_STATES[event.state]}`,
         text: event.message ?? "",
         mark: event.state === "ready" && !event.message ? "baseline" : null,
       };
@@ -44,8 +47,9 @@ function describe(event) {
   }
 }
 
-function describeAlarm({ site, kind, category, state, priority, message }) {
-  const title = [site, alarmName(kind)].filter(Boolean).join(": ");
+function describeAlarm(alarm) {
+  const { site, category, state, priority, message } = alarm;
+  const title = [site, alarmName(alarm)].filter(Boolean).join(": ");
   const patient = category === "physiological";
   if (state === "raised") return { title, text: message, priority, mark: patient ? "alarm" : null };
   if (state === "acknowledged") return { title: `${title}, acknowledged` };

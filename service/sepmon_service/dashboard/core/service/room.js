@@ -1,12 +1,13 @@
 // One service as this page knows it: its case, its state, and how fresh that knowledge is.
 
-import { emptyState, fold, stateFrom } from "../case/case_state.js";
+import { emptyState, fold, isOutage, stateFrom } from "../case/case_state.js";
 import { get } from "./api.js";
 import { Link } from "./link.js";
 
 /** After a longer outage the missed events are not replayed; history is read again instead. */
 const REPLAY_S = 30;
 const SILENCE_S = 120;
+const AFTER_OUTAGE_S = 1;
 const REFUSED_RETRY_MS = 5000;
 
 const nowS = () => performance.now() / 1000;
@@ -35,6 +36,7 @@ export class Room {
   #messageS = nowS();
   #pausedUntilS = 0;
   #silencedUntilS = 0;
+  #outageS = Number.NEGATIVE_INFINITY;
   #asking = null;
 
   /** Without `origin`, it is this page's own service. */
@@ -93,6 +95,11 @@ export class Room {
   /** What is left of this screen's own silencing of a lost link. */
   get silencedS() {
     return Math.max(0, this.#silencedUntilS - nowS());
+  }
+
+  /** The statuses that follow the end of an outage come a moment after it. */
+  get outageJustEnded() {
+    return nowS() - this.#outageS < AFTER_OUTAGE_S;
   }
 
   site(name) {
@@ -165,6 +172,7 @@ export class Room {
     if (event.type === "status") this.#hear(event);
     if (event.type === "trial" && !this.confirmed(event.site)) this.#dateStatus(event);
     if (event.type === "audio") this.#pausedUntilS = nowS() + event.paused_s;
+    if (event.type === "alarm" && isOutage(event)) this.#outageS = nowS();
     fold(this.#present, event);
   }
 
@@ -184,7 +192,8 @@ export class Room {
       const trials = Math.max(1, status.trials - before.trials);
       intervalsS = [(status.judged_s - before.judged_s) / trials, intervalsS?.[0] ?? Infinity];
     }
-    if (status.status !== before?.status || !this.confirmed(status.site)) this.onChange();
+    const changed = status.status !== before?.status || status.caution !== before?.caution;
+    if (changed || !this.confirmed(status.site)) this.onChange();
     this.#heard.set(status.site, { atS: nowS(), intervalsS });
   }
 

@@ -5,9 +5,9 @@ import { icon, setIcon } from "../../core/browser/icons.js";
 import { alarmName, caseTime, counted } from "../../core/format.js";
 import { byUrgency, siteLook } from "../../core/look.js";
 
-export function alarmLanes(room, act) {
-  const patient = lane(room, act, "physiological", "Patient alarms");
-  const technical = lane(room, act, "technical", "Technical alarms");
+export function alarmLanes(room, onAcknowledge) {
+  const patient = lane(room, onAcknowledge, "physiological", "Patient alarms");
+  const technical = lane(room, onAcknowledge, "technical", "Technical alarms");
   const hint = hintLine(room);
   patient.node.append(hint.node);
   return {
@@ -32,10 +32,10 @@ export function hintLine(room) {
   };
 }
 
-function lane(room, act, category, title) {
+function lane(room, onAcknowledge, category, title) {
   const list = el("ul", { "aria-live": category === "technical" ? "polite" : "assertive" });
   const [heading, empty] = [el("h2.caption"), el("p.empty")];
-  const rows = keyedList(list, (alarm) => alarmRow(room, act, alarm));
+  const rows = keyedList(list, (alarm) => alarmRow(room, onAcknowledge, alarm));
   const node = el("section.lane.panel", { "data-category": category }, heading, empty, list);
   return {
     node,
@@ -61,10 +61,10 @@ function emptyText(room, category) {
   return `None, but ${counted(blind, "site")} ${blind === 1 ? "is" : "are"} not being judged.`;
 }
 
-function alarmRow(room, act, { id, category }) {
+function alarmRow(room, onAcknowledge, { id, category }) {
   const mark = icon("alarm");
   const [name, message, facts] = [el("b"), el("span.message"), el("span.facts")];
-  const acknowledge = button("Acknowledge", () => act({ action: "acknowledge", alarm_id: id }));
+  const acknowledge = button("Acknowledge", () => onAcknowledge(id));
   const node = el("li.alarm", {}, mark, el("p", {}, name, message), facts, acknowledge);
   return {
     node,
@@ -78,7 +78,7 @@ function alarmRow(room, act, { id, category }) {
       );
       setAttribute(node, "data-latched", alarm.latched);
       setIcon(mark, alarm.latched ? "latched" : category === "technical" ? "technical" : "alarm");
-      setText(name, [alarm.site, alarmName(alarm.kind)].filter(Boolean).join(": "));
+      setText(name, [alarm.site, alarmName(alarm)].filter(Boolean).join(": "));
       setText(message, alarm.message);
       const trials = alarm.trials_to_alarm;
       const state = alarm.latched ? "ended" : alarm.acknowledged ? "acknowledged" : "";

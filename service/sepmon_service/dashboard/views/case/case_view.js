@@ -17,7 +17,7 @@ export function caseView(room, tools) {
   const grid = el("div.tiles", { "data-count": names.length }, ...tiles.map((tile) => tile.node));
   setAttribute(grid, "data-many", names.length > 4);
   const [lanes, detail, notes] = [
-    alarmLanes(room, tools.act),
+    alarmLanes(room, tools.acknowledge),
     details(room, tools),
     log(room, tools),
   ];

@@ -12,7 +12,9 @@ import {
   show,
   table,
 } from "../../core/browser/dom.js";
+import { rebaselining } from "../../core/case/case_state.js";
 import { caseTime, duration, featureName, number } from "../../core/format.js";
+import { againstFirst, isLater } from "../../core/levels.js";
 import { baselineProgress } from "../../core/look.js";
 
 const STAGES = { input: "input", spatial: "spatial", wavelet: "wavelet", kalman: "Kalman" };
@@ -33,12 +35,15 @@ export function baselinePanel(room, { act, rebaseline, redraw }) {
   );
   const report = el("a.button", { target: "_blank" }, "Calibration report");
   const again = button("Re-baseline this site", () => rebaseline(site));
+  const cancel = button("Cancel this site's new baseline", () =>
+    act({ action: "cancel_baseline", site }),
+  );
   const node = el(
     "div.baseline",
     {},
     figure(title, waveform.node, key),
     el("div.scrolls", { tabindex: 0 }, message, warnings, facts.node),
-    el("div.scrolls", { tabindex: 0 }, form, el("div.row", {}, again, report), needs.node),
+    el("div.scrolls", { tabindex: 0 }, form, el("div.row", {}, again, cancel, report), needs.node),
   );
   let site = null;
   let formFor = null;
@@ -94,7 +99,11 @@ export function baselinePanel(room, { act, rebaseline, redraw }) {
     setText(title, ready ? `Baseline ${ready.number} at ${found.peak_channel}` : "Baseline");
     const failure = room.state.alarms.find((a) => a.kind === "baseline_failed" && a.site === name);
     const building = baseline?.state === "collecting" && `Building: ${baselineProgress(baseline)}`;
-    setText(message, [building, failure?.message ?? baseline?.message].filter(Boolean).join("\n"));
+    const dropped = baseline?.state === "failed";
+    const outcome = dropped
+      ? `Baseline ${baseline.number} was not used, at ${caseTime(baseline.time_s)}. ${baseline.message}`
+      : (failure?.message ?? baseline?.message);
+    setText(message, [building, outcome].filter(Boolean).join("\n"));
     setText(warnings, found?.warnings.join("\n") ?? "");
     facts.update(ready ? factRows(ready) : []);
     show(needs.node, Boolean(ready));
@@ -106,6 +115,7 @@ export function baselinePanel(room, { act, rebaseline, redraw }) {
     );
     show(form, Boolean(found) && room.controllable);
     show(again, room.controllable);
+    show(cancel, room.controllable && rebaselining(room.site(name)));
     show(report, Boolean(found));
     setAttribute(report, "href", `/api/v1/calibration-report/${encodeURIComponent(name)}`);
     for (const control of [apply, undo]) setAttribute(control, "disabled", !draft);
@@ -113,13 +123,15 @@ export function baselinePanel(room, { act, rebaseline, redraw }) {
   return { node, draw };
 }
 
-function factRows({ summary, trials, time_s: timeS }) {
+function factRows(ready) {
+  const { summary, trials, time_s: timeS } = ready;
   const delay = (key) => `about ${duration(Math.max(1, summary.seconds_to_alarm[key]))}`;
   const snr = Object.entries(STAGES).map(([key, stage]) => [
     `SNR, ${stage}`,
     number(summary.snr[key], 2),
   ]);
   return [
+    ...(isLater(ready) ? [["Against the first baseline", againstFirst(ready)]] : []),
     ["A total loss alarms in", delay("total_loss")],
     ["A fall to 30% alarms in", delay("fall_to_30_percent")],
     ["Peak to peak", number(summary.amplitude_uv, 2, "µV")],

@@ -7,6 +7,7 @@ import { number } from "../../core/format.js";
 import { siteLook } from "../../core/look.js";
 import { baselinePanel } from "./baseline_panel.js";
 import { inputPanel } from "./input_panel.js";
+import { pathwayPanel } from "./pathway_panel.js";
 import { responsePanel } from "./response_panel.js";
 import { trendsPanel } from "./trends_panel.js";
 import { trialsPanel } from "./trials_panel.js";
@@ -15,6 +16,7 @@ const PANELS = {
   Response: responsePanel,
   Trends: trendsPanel,
   Trials: trialsPanel,
+  Pathway: pathwayPanel,
   Baseline: baselinePanel,
   Input: inputPanel,
 };

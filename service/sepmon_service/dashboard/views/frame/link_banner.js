@@ -24,7 +24,7 @@ export function linkBanner(room) {
       show(node, lost || quiet);
       setText(title, lost ? "Link lost" : quiet ? "Not updating" : "");
       const unheard = `Nothing here is current. Last heard ${duration(room.unheardS)} ago.`;
-      const stale = "The service answers, but a site has no fresh trials. Check the service.";
+      const stale = "The service answers, but a site is not being updated. Check the service.";
       setText(text, lost ? `${unheard} ${room.refusal || "Reconnecting."}` : quiet ? stale : "");
       silence.update();
     },

@@ -43,10 +43,7 @@ function faultChip() {
       const places =
         where.length > 2 ? `${where[0]} and ${where.length - 1} more` : where.join(", ");
       setAttribute(node, "data-priority", alarms[0].priority);
-      setText(
-        text,
-        `Technical: ${alarmName(alarms[0].kind).toLowerCase()}${places && ` (${places})`}`,
-      );
+      setText(text, `Technical: ${alarmName(alarms[0]).toLowerCase()}${places && ` (${places})`}`);
     },
   };
 }

@@ -13,7 +13,9 @@ export function siteRow(heardTrigger, labels, remove) {
   limb.addEventListener("change", () => {
     name.placeholder = usualName();
   });
-  const peripheral = select([["", "None"], ...labels.map((label) => [label, label])]);
+  // Left to itself, the service tells these channels by their labels and by what they carry.
+  const channel = () => select([["", "Automatic"], ...labels.map((label) => [label, label])]);
+  const [peripheral, subcortical] = [channel(), channel()];
   const boxes = labels.map(() => el("input", { type: "checkbox" }));
   const picked = () => labels.filter((_, index) => boxes[index].checked);
   const summary = el("summary");
@@ -28,6 +30,7 @@ export function siteRow(heardTrigger, labels, remove) {
       field("Nerve", limb),
       field("Site name", name),
       field("Peripheral channel", peripheral),
+      field("Subcortical channel", subcortical),
       button("Remove", remove),
       el("details", { onchange: summarise }, summary, el("div.choices", {}, ...choices)),
     ),
@@ -39,6 +42,7 @@ export function siteRow(heardTrigger, labels, remove) {
         side,
         trigger: trigger.value,
         peripheral: peripheral.value ? [peripheral.value] : [],
+        subcortical: subcortical.value ? [subcortical.value] : [],
         ...(picked().length && { channels: picked() }),
       };
     },

@@ -3,9 +3,10 @@
 import { Waveform } from "../../charts/waveform.js";
 import { el, setAttribute, setText, show } from "../../core/browser/dom.js";
 import { preferences } from "../../core/browser/storage.js";
-import { change, duration, number, percent, signed } from "../../core/format.js";
+import { change, duration, isSubcortical, number, percent, signed } from "../../core/format.js";
 import { siteLook } from "../../core/look.js";
 import { measure } from "./measure.js";
+import { pathwayStrip } from "./pathway_strip.js";
 import { statusBand } from "./status_band.js";
 
 export function siteTile(room, name, onSelect) {
@@ -25,16 +26,18 @@ export function siteTile(room, name, onSelect) {
   });
   const waveform = new Waveform(`Response of ${name} over its baseline`, { axes: false });
   const title = el("button.name", { type: "button", title: name }, name);
-  const [aside, detail, age, speed] = [el("span"), el("p.detail"), el("span.age"), el("span")];
+  const pathway = pathwayStrip(room, name, ["peripheral", "subcortical"]);
+  const [detail, age, speed] = [el("p.detail"), el("span.age"), el("span")];
   const progress = el("progress", { "aria-label": `Baseline of ${name}` });
   const node = el(
     "article.tile.panel",
     { "data-site": name, onclick: () => onSelect(name) },
-    el("h2", {}, title, aside),
+    el("h2", {}, title),
     band.node,
     detail,
     progress,
     el("div.numbers", {}, amplitude.node, latency.node, waveform.node),
+    pathway.node,
     el("p.foot", {}, age, speed),
   );
   let drawn = "";
@@ -57,8 +60,6 @@ export function siteTile(room, name, onSelect) {
           ? "Too small to time"
           : "",
     );
-    const peripheral = status?.peripheral_ratio;
-    setText(aside, peripheral == null ? "" : `Peripheral ${number(percent(peripheral))}%`);
     waveform.set({
       summary,
       baseline: summary?.estimate_uv,
@@ -74,9 +75,13 @@ export function siteTile(room, name, onSelect) {
     setAttribute(node, "data-current", look.current);
     setAttribute(title, "aria-pressed", String(selected === name));
     const alarming = (kind) =>
-      room.state.alarms.find((alarm) => alarm.site === name && alarm.kind === kind && alarm.active);
+      room.state.alarms.find(
+        (alarm) =>
+          alarm.site === name && alarm.kind === kind && alarm.active && !isSubcortical(alarm),
+      );
     setAttribute(amplitude.node, "data-priority", alarming("amplitude_drop")?.priority);
     setAttribute(latency.node, "data-priority", alarming("latency_increase")?.priority);
+    pathway.update();
     setText(detail, look.detail);
     setAttribute(detail, "title", look.detail);
     setText(age, freshness(look, site.status));

@@ -14,6 +14,7 @@ export function statusBand() {
       setAttribute(node, "data-priority", look.priority);
       setAttribute(node, "data-was", look.was);
       setAttribute(node, "data-flash", Boolean(look.unacknowledged));
+      setAttribute(node, "data-long", /\w{10}/.test(look.word));
       setIcon(mark, look.kind);
       setText(word, look.word);
     },
