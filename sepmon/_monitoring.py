@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from sepmon._inputs import Config, as_case, prepare
 from sepmon_calibration import file
+from sepmon_calibration.model import SiteCalibration
 from sepmon_dsp.errors import SepmonError
 from sepmon_dsp.grid import LENGTH
 from sepmon_dsp.waveform.wavelet import FREQUENCIES_HZ
@@ -55,16 +56,22 @@ class Calibration:
 
         Returns:
             A dictionary for each site's name. It has the fields of a `baseline` message's
-            `summary`, and its `trials` and `min_trials`.
+            `summary`, and its `trials` and `min_trials`. Its `channels` lists those that serve
+            the `peripheral`, `subcortical` and `cortical` response.
         """
         return {
             site.name: summarise(site, self._alarms).model_dump(mode="json")
-            | {"trials": site.trials, "min_trials": site.min_trials}
+            | {"trials": site.trials, "min_trials": site.min_trials, "channels": _channels(site)}
             for site in self._learnt.sites
         }
 
     def __repr__(self) -> str:
         return f"<Calibration of {', '.join(site.name for site in self._learnt.sites)}>"
+
+
+def _channels(site: SiteCalibration) -> dict[str, list[str]]:
+    levels = {"peripheral": site.control, "subcortical": site.subcortical, "cortical": site}
+    return {level: list(each.labels) if each else [] for level, each in levels.items()}
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from typing import Any
 
 
 def describe(site: str, summary: Mapping[str, Any]) -> Iterator[str]:
-    """`summary` is one entry of `sepmon.Calibration.summary`."""
+    """`summary` is one entry of `sepmon.Calibration.summary`, with or without its `channels`."""
     peaks = ", ".join(
         f"{name} {peak['amplitude_uv']:+.2f} uV at {peak['latency_ms']:.1f} ms"
         for name, peak in summary["peaks"].items()
@@ -15,6 +15,8 @@ def describe(site: str, summary: Mapping[str, Any]) -> Iterator[str]:
     delays = summary["seconds_to_alarm"]
     yield f"{site}: baseline of {summary['trials']} trials"
     yield f"  Peaks at {summary['peak_channel']}: {peaks} ({summary['amplitude_uv']:.2f} uV apart)"
+    for level, labels in summary.get("channels", {}).items():
+        yield f"  {level.capitalize()} response: {', '.join(labels) or 'not monitored'}"
     yield f"  Spatial filter: {summary['method']}"
     yield f"  SNR after each stage, cross-validated: {stages}"
     yield f"  Minimum trials: {needed}"

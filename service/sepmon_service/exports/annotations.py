@@ -83,6 +83,7 @@ def _describe(event: Event) -> tuple[str, str] | None:
     match event:
         case Alarm():
             where = f" at {event.site}" if event.site else ""
+            where += " (subcortical)" if event.generator == "subcortical" else ""
             text = f"Alarm {event.state}: {event.kind}{where}. {event.message}"
             return f"alarm/{event.kind}/{event.state}", one_line(text)
         case Note() if event.source == "operator":  # Markers are among the triggers already.

@@ -103,7 +103,8 @@ def _configuration(meta: CaseMeta, labels: tuple[str, ...]) -> str:
     values["stream"] = {"channels": short}
     sites = values.pop("site")
     for site in sites:
-        site |= {key: renamed(site[key]) for key in ("channels", "peripheral") if key in site}
+        named = ("channels", "peripheral", "subcortical")
+        site |= {key: renamed(site[key]) for key in named if key in site}
     return toml_text(
         {name: value for name, value in values.items() if value} | {"site": sites},
         comment="The case's settings, for `sepmon analyze` on the export beside this file.",

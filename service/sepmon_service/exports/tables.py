@@ -13,15 +13,20 @@ from sepmon_monitor.events import Alarm, Note, Status, Trial
 from sepmon_service.record import CaseReader, trends
 from sepmon_service.reports.clock import EventTimes
 from sepmon_service.reports.output import Output
+from sepmon_service.reports.pathway import LEVELS, responses
 from sepmon_service.spreadsheet import TrialTable, inert_row
 
 _WHEN = ("seq", "time_s", "clock")
 _STATUS = ("site", "status", "reason", "trials", "accepted", "rejected")
+_PATHWAY = (
+    "caution", "subcortical_ratio", *(f"{level}_latency_ms" for level in LEVELS),
+    "central_conduction_ms", "first_baseline_amplitude_ratio", "first_baseline_latency_ratio",
+)  # fmt: skip
 _COLUMNS = {
-    "levels": (*_WHEN, *_STATUS, *trends.SERIES),
+    "levels": (*_WHEN, *_STATUS, *trends.SERIES, *_PATHWAY),
     "alarms": (
         *_WHEN, "id", "site", "kind", "category", "priority", "state", "trial", "trials_to_alarm",
-        "reference", "channel", "message",
+        "reference", "channel", "message", "generator", "shown_by",
     ),
     "notes": (*_WHEN, "source", "text"),
 }  # fmt: skip
@@ -51,7 +56,8 @@ def export_tables(case: CaseReader, out: Path, output: Output) -> list[str]:
             moment = times.clock.moment(times.of(event))
             when = [event.seq, event.time_s, moment and moment.isoformat(timespec="milliseconds")]
             if isinstance(event, Status):
-                write["levels"]([*when, *(getattr(event, n) for n in _STATUS), *_series(event)])
+                state = [getattr(event, name) for name in _STATUS]
+                write["levels"]([*when, *state, *_series(event), *_pathway(event)])
             elif isinstance(event, Alarm | Note):
                 name = f"{event.type}s"
                 write[name]([*when, *(getattr(event, n) for n in _COLUMNS[name][len(_WHEN) :])])
@@ -62,6 +68,20 @@ def _series(status: Status) -> list[float | None]:
     """Empty where the site was not judged, so that a stale level cannot pass for a measurement."""
     values = np.frombuffer(trends.pack(status), "<f8")[1:].tolist()
     return [None if math.isnan(value) else value for value in values]
+
+
+def _pathway(status: Status) -> list[str | float | None]:
+    """In the order of `_PATHWAY`, and empty like the series."""
+    if not ((seen := responses(status)) and (level := status.level)):
+        return [None] * len(_PATHWAY)
+    return [
+        status.caution,
+        seen["subcortical"].amplitude_ratio if "subcortical" in seen else None,
+        *(seen[each].latency_ms if each in seen else None for each in LEVELS),
+        status.central_conduction_ms,
+        level.first_amplitude_ratio,
+        level.first_latency_ratio,
+    ]
 
 
 def _table(file: TextIO, columns: Iterable[str]) -> Callable[[Iterable[object]], object]:

@@ -49,7 +49,14 @@ def _warnings(history: History) -> Iterator[Part]:
         yield Notice(f"This case has not been ended. The report covers its record up to {until}.")
     if history.meta and not history.meta.montage:
         yield Notice("The amplifier's stream was never found, so nothing was monitored.")
+    if history.first_rules:
+        yield Notice(
+            "An earlier sepmon judged some or all of this case. It did not tell the subcortical "
+            "response from the cortical one, and gave no cautions."
+        )
     for site in history.sites.values():
+        if site.last_judged and site.last_judged.caution:
+            yield Notice(f"{site.name} was in caution when last judged. {site.last_judged.caution}")
         if site.last_judged is None:
             why = "" if site.ready else ": it never had a baseline"
             yield Notice(f"{site.name} was never judged{why}. Its lack of alarms means nothing.")
@@ -90,7 +97,7 @@ def _facts(history: History) -> Facts:
 
 
 def _overview(history: History) -> Iterator[Part]:
-    headings = ["Site", "Alarms", "Last level", "Not judged", "Accepted", "Rejected"]
+    headings = ["Site", "Alarms", "Last level", "Caution", "Not judged", "Accepted", "Rejected"]
     yield Table(headings, [_site_row(history, site) for site in history.sites.values()])
     yield picture(
         partial(figures.draw_overview, history),
@@ -100,11 +107,15 @@ def _overview(history: History) -> Iterator[Part]:
 
 def _site_row(history: History, site: SiteHistory) -> list[Cell]:
     rejected = site.rejections.total()
-    unjudged = f"{duration(site.unjudged_s)} ({site.unjudged_s / max(history.end_s, 1e-9):.0%})"
+    unjudged, caution = (
+        f"{duration(seconds)} ({seconds / max(history.end_s, 1e-9):.0%})"
+        for seconds in (site.unjudged_s, site.cautions.total_s)
+    )
     return [
         site.name,
         len(history.alarms("physiological", site.name)),
         last_level(history, site),
+        caution if site.pathway.channels else None,
         unjudged if site.last_judged else "Throughout",
         f"{site.trials - rejected:,}",
         f"{rejected:,}",
@@ -128,6 +139,8 @@ def _physiological(history: History) -> Iterator[Part]:
             f"A{number}: {alarm_name(episode.alarm).lower()} at {episode.alarm.site}, "
             f"{history.clock.text(episode.raised_s)}."
         )
+        if episode.alarm.generator == "subcortical":
+            caption += " The waveforms are the cortical response's."
         yield picture(partial(figures.draw_episode, history, episode), caption)
 
 
@@ -186,14 +199,15 @@ def _log(history: History) -> Iterator[Part]:
 
 def _settings(meta: CaseMeta) -> Iterator[Part]:
     yield Table(
-        ["Site", "Nerve", "Trigger", "Channels", "Peripheral control", "Polarity"],
+        ["Site", "Nerve", "Trigger", "Channels", "Peripheral control", "Subcortical", "Polarity"],
         [
             [
                 site.name,
                 site.nerve,
                 site.trigger,
                 ", ".join(site.channels or ["All scalp channels"]),
-                ", ".join(site.peripheral) or None,
+                ", ".join(site.peripheral) or "Automatic",
+                ", ".join(site.subcortical) or "Automatic",
                 site.polarity,
             ]
             for site in meta.settings.site

@@ -16,9 +16,14 @@ from sepmon_service.reports import time_axis
 from sepmon_service.reports.calibration.figures import draw_baseline
 from sepmon_service.reports.history import Episode, History, SiteHistory
 from sepmon_service.reports.time_axis import ALARM_COLOURS, AMBER, RED, UNJUDGED, shade
-from sepmon_service.reports.trend_figures import draw_level, level_keys, visible_trend
+from sepmon_service.reports.trend_figures import (
+    draw_level,
+    level_keys,
+    subcortical_keys,
+    visible_trend,
+)
 
-_JUDGED, _TECHNICAL = "#bfe3d6", "#2a7f9e"
+_JUDGED, _CAUTION, _TECHNICAL = "#bfe3d6", "#ffe066", "#2a7f9e"
 _AROUND_S = 60.0
 _FEWEST_SWEEPS = 32
 """An average that has just begun is so noisy that it would cover its neighbours."""
@@ -32,6 +37,7 @@ def draw_overview(history: History) -> Figure:
         full = row - 0.38, row + 0.38
         if site.last_judged:
             shade(axes, [span], span, full, facecolor=_JUDGED, linewidth=0)
+        shade(axes, site.cautions.spans, span, full, color=_CAUTION, linewidth=0.4)
         unjudged = time_axis.unjudged_spans(site) if site.last_judged else [span]
         shade(axes, unjudged, span, full, **UNJUDGED)
         # The two kinds keep to their own halves, so that they differ in grey print too.
@@ -52,6 +58,7 @@ def draw_overview(history: History) -> Figure:
     axes.set(xlim=span, ylim=(count + 0.5, -0.6))
     keys = [
         Patch(color=_JUDGED, label="Judged"),
+        Patch(color=_CAUTION, label="Caution"),
         time_axis.unjudged_key(),
         Patch(color=RED, label="Amplitude alarm (upper half)"),
         Patch(color=AMBER, label="Latency alarm (lower half)"),
@@ -139,6 +146,7 @@ def draw_episode(history: History, episode: Episode) -> Figure:
             axes.set_visible(False)
     keys = [
         *level_keys()[:2],
+        *(subcortical_keys(site) if quantity == "amplitude" else []),
         Line2D([], [], color=GREY, linewidth=2, label="Baseline"),
         Line2D([], [], color=RED, label="At the worst level"),
     ]

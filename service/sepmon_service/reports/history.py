@@ -9,9 +9,15 @@ from sepmon_monitor.events import Alarm, Audio, Baseline, Case, Event, Hint, Not
 from sepmon_service.record import CaseMeta, trends
 from sepmon_service.record.trends import SILENCE_S
 from sepmon_service.reports.clock import EventTimes, duration
+from sepmon_service.reports.pathway import Cautions, PathwayHistory, responses
 
 _WATERFALL_ROWS = 50
 _MOST_REASONS = 4
+_ALARM_NAMES = {
+    "interference": "Locked interference",
+    "unexplained": "Unexplained change",
+    "input_changed": "Amplifier changed",
+}
 
 
 @dataclass
@@ -44,6 +50,9 @@ class Episode:
     def _severity(self, status: Status) -> float:
         if status.level is None:
             return -math.inf
+        if self.alarm.generator == "subcortical":
+            lower = responses(status).get("subcortical")
+            return -lower.amplitude_ratio if lower else -math.inf
         if self.alarm.kind == "amplitude_drop":
             return -status.level.amplitude_ratio
         return status.level.latency_ratio or 0.0
@@ -69,6 +78,7 @@ class SiteHistory:
         self.unjudged = [Stretch(0.0)]
         self.waterfall: list[Status] = []
         self.last_judged: Status | None = None
+        self.pathway, self.cautions = PathwayHistory(), Cautions(longest_silence_s)
         self._rows = bytearray()
         self._heard_s, self._row_spacing_s = 0.0, 1.0
 
@@ -85,6 +95,8 @@ class SiteHistory:
 
     def take(self, status: Status) -> None:
         self._rows += trends.pack(status)
+        self.pathway.take(status)
+        self.cautions.take(status)
         self.trials = max(self.trials, status.trials)
         self._hear(status.time_s)
         if not trends.is_judged(status):
@@ -136,6 +148,9 @@ class History:
         self.notes: list[Entry] = []
         self.log: list[Entry] = []
         self.end_s, self.ended, self.restarts = 0.0, False, 0
+        self.first_rules = False
+        """Some of it was judged by the first release, which knew no pathway and no caution."""
+        self._retries_unasked = False
         self._shown: dict[str, list[Episode]] = {}
         for event in events:
             time_s = times.of(event)
@@ -193,6 +208,9 @@ class History:
                 self._take_case(event, time_s)
 
     def _take_case(self, event: Case, time_s: float) -> None:
+        if event.state != "ended":
+            self._retries_unasked = event.rules is None
+            self.first_rules |= event.rules is None
         if event.state == "started":
             self.log.append(Entry(time_s, "sepmon", "The case began."))
         elif event.state == "ended":
@@ -229,11 +247,13 @@ class History:
         name = f"baseline {baseline.number} of {site.name}"
         if baseline.state == "collecting":
             if before is None or before.number != baseline.number:
-                asked = before is not None and before.state == "ready"
+                retried = before is not None and before.state == "failed" and self._retries_unasked
+                asked = bool(site.ready) and not retried
                 self.log.append(Entry(time_s, "Operator" if asked else "sepmon", f"Began {name}."))
             return
         if baseline.state == "failed":
-            self.log.append(Entry(time_s, "sepmon", f"Refused {name}. {baseline.message or ''}"))
+            text = f"Did not use {name}. {baseline.message or ''}"
+            self.log.append(Entry(time_s, "sepmon", text))
         elif any(each.number == baseline.number for each in site.ready):
             self.log.append(Entry(time_s, "Operator", f"Moved the peaks of {name}."))
             site.progress = before
@@ -243,4 +263,6 @@ class History:
 
 
 def alarm_name(alarm: Alarm) -> str:
-    return alarm.kind.replace("_", " ").capitalize()
+    if alarm.generator == "subcortical" and alarm.kind == "amplitude_drop":
+        return "Subcortical drop"
+    return _ALARM_NAMES.get(alarm.kind, alarm.kind.replace("_", " ").capitalize())

@@ -9,6 +9,8 @@ from sepmon_service.pages.tables import Cell, Table
 from sepmon_service.reports import figures
 from sepmon_service.reports.clock import duration
 from sepmon_service.reports.history import History, SiteHistory
+from sepmon_service.reports.pathway import against_first, is_later
+from sepmon_service.reports.pathway_section import caution_parts, pathway_parts
 from sepmon_service.reports.trend_figures import draw_trends
 
 _MOST_BASELINES = 12
@@ -19,7 +21,7 @@ _STALE_S = 5.0
 
 
 def site_section(history: History, site: SiteHistory) -> Section:
-    parts: list[Part] = [_facts(history, site)]
+    parts: list[Part] = [_facts(history, site), *pathway_parts(history, site)]
     if site.last_judged:
         parts.append(
             picture(
@@ -40,7 +42,7 @@ def site_section(history: History, site: SiteHistory) -> Section:
                 "Hatched times were not judged. An average is left out while it has few sweeps.",
             )
         )
-    parts += _unjudged(history, site)
+    parts += [*caution_parts(site), *_unjudged(history, site)]
     return Section(site.name, parts, starts_page=site.last_judged is not None)
 
 
@@ -52,6 +54,8 @@ def last_level(history: History, site: SiteHistory) -> str:
     if len({each.number for each in site.ready}) > 1:
         earlier = [each.number for each in site.ready if each.seq < status.seq]
         text += f", against B{earlier[-1]}" if earlier else ""
+        if earlier and earlier[-1] != earlier[0]:
+            text += f". Against the first baseline, B{earlier[0]}: {against_first(level)}"
     if history.end_s - status.time_s > _STALE_S:
         text += f". Not judged after {history.clock.text(status.time_s)}"
     return text
@@ -86,6 +90,9 @@ def _baselines(history: History, site: SiteHistory) -> Iterator[Part]:
         numbers.add(baseline.number)
         titles.append(f"{name}, {time}")
         rows.append([name, time, baseline.trials, *_measures(baseline.summary)])
+        if is_later(baseline) and baseline.first_amplitude_ratio is not None:
+            compared = against_first(baseline)
+            remarks[f"B{baseline.number} against the first baseline: {compared}."] = None
         remarks |= {f"B{baseline.number}: {text}": None for text in baseline.summary.warnings}
     if summary := next((each.summary for each in site.ready), None):
         headings = ["Baseline", "From", "Trials", "Channel", *summary.peaks, "Peak to peak"]
@@ -102,8 +109,8 @@ def _baselines(history: History, site: SiteHistory) -> Iterator[Part]:
     if refused := [each for each in site.baselines if each.state == "failed"]:
         last = refused[-1]
         yield Notice(
-            f"Refused baselines: {len(refused)}. The last was B{last.number}, at "
-            f"{history.clock.text(last.time_s)}. {last.message or ''}"
+            f"Baselines refused, cancelled or abandoned: {len(refused)}. The last was "
+            f"B{last.number}, at {history.clock.text(last.time_s)}. {last.message or ''}"
         )
     if (progress := site.progress) and progress.state == "collecting":
         yield (

@@ -18,7 +18,7 @@ from sepmon_service.reports.history import History, SiteHistory
 from sepmon_service.reports.time_axis import ALARM_COLOURS, RED, UNJUDGED, Span, shade
 
 _POINTS = 1200
-_AVERAGE = "#8b9098"
+_AVERAGE, _SUBCORTICAL = "#8b9098", "#7b3294"
 _BACKING = {"facecolor": "white", "alpha": 0.85, "pad": 1, "linewidth": 0}
 _LEVELS = {
     # The alarm, the axis's label, the least that it shows, and the most.
@@ -39,6 +39,7 @@ def draw_trends(history: History, site: SiteHistory) -> Figure:
     if np.isfinite(trend.series["peripheral_ratio"]).any():
         _line(amplitude, trend.time_s, 100 * trend.series["peripheral_ratio"], color=GREEN, lw=0.6)
         keys.append(Line2D([], [], color=GREEN, label="Peripheral control"))
+    keys += subcortical_keys(site)
     names = next((list(each.summary.peaks) for each in site.ready if each.summary), [])
     for axes, series, title in (
         (peaks, ("first_latency_ms", "second_latency_ms"), f"{label(', '.join(names), 14)}\n(ms)"),
@@ -62,7 +63,7 @@ def draw_trends(history: History, site: SiteHistory) -> Figure:
     time_axis.mark_notes(amplitude, history, span)
     time_axis.set_time_ticks(phase.xaxis, history.clock, span)
     figure.align_ylabels()
-    figure.legend(handles=keys, loc="outside lower center", ncols=3)
+    figure.legend(handles=keys, loc="outside lower center", ncols=4)
     return figure
 
 
@@ -87,6 +88,10 @@ def draw_level(
     axes.vlines(trend.time_s[alone], low[alone], high[alone], color=BLUE, alpha=0.4)
     _line(axes, trend.time_s, level, color=BLUE, linewidth=weight, zorder=3)
     shown = [*least, *level[np.isfinite(level)]]
+    if quantity == "amplitude" and "subcortical" in site.pathway.channels:
+        lower = np.where(np.isnan(level), np.nan, 100 * site.pathway.subcortical_at(trend.time_s))
+        _line(axes, trend.time_s, lower, color=_SUBCORTICAL, linewidth=0.8 * weight)
+        shown += list(np.clip(lower[np.isfinite(lower)], *most))
     if history.meta:
         alarms = history.meta.settings.alarms
         drop, delay = alarms.amplitude_drop_percent, alarms.latency_increase_percent
@@ -105,6 +110,12 @@ def level_keys() -> list[Artist]:
         Patch(color=RED, alpha=0.16, label="Alarm"),
         time_axis.unjudged_key(),
     ]
+
+
+def subcortical_keys(site: SiteHistory) -> list[Artist]:
+    if "subcortical" not in site.pathway.channels:
+        return []
+    return [Line2D([], [], color=_SUBCORTICAL, linewidth=0.8, label="Subcortical")]
 
 
 def visible_trend(site: SiteHistory, span: Span, points: int = _POINTS) -> Trend:

@@ -109,6 +109,7 @@ def test_labels_that_do_not_fit_are_shortened_and_the_configuration_follows(tmp_
         PeakSettings(name="P25", window_ms=(20, 30)),
     )
     site = {"name": 'Bein "ä"\\', "channels": ("Schädel", "中文"), "peripheral": labels[:1]}
+    site["subcortical"] = labels[-1:]
     case = raw_case(tmp_path, in_blocks(noise(1000, 7)), labels=labels, peaks=peaks, **site)
     raw, said = export(case, tmp_path / "a.edf")
     short = ["Erb'scher Punkt", "Erb's", "Schadel#2", "Schadel", "Ch5", "x" * 16, "x" * 14 + "#2"]

@@ -8,10 +8,19 @@ from pathlib import Path
 from typer.testing import CliRunner
 
 from sepmon.cli import build_app
-from sepmon_acquisition.simulator import Cautery, Dropout, ResponseChange, StimulatorOff, limbs
+from sepmon_acquisition.simulator import (
+    MONTAGES,
+    Cautery,
+    Dropout,
+    Head,
+    ResponseChange,
+    StimulatorOff,
+    limbs,
+)
 from sepmon_monitor.actions import (
     Acknowledge,
     AddNote,
+    CancelBaseline,
     CorrectPeaks,
     EndCase,
     PauseAudio,
@@ -61,6 +70,25 @@ def _scratch():
 def eventful_case():
     """Recorded once, for the tests of reports and exports alike. They must not change it."""
     return record(Path(_scratch().name), PATIENT, _STEPS, name=NAME)
+
+
+@functools.cache
+def pathway_case():
+    """A fade that a second baseline hides, a third that is cancelled, then a subcortical loss."""
+    patient = quiet_patient(
+        sites=limbs(1, peripheral=True),
+        electrodes=Head.wired(MONTAGES["leg"]),
+        subcortical=3,
+        noise=0.1,
+        duration_s=70,
+        script=[
+            ResponseChange(14, amplitude=0.65),
+            ResponseChange(36, amplitude=0.42),
+            ResponseChange(58, amplitude=0, subcortical=True, cortical=False),
+        ],
+    )
+    steps = [(20, Rebaseline()), (50, Rebaseline()), (52, CancelBaseline()), (70, EndCase())]
+    return record(Path(_scratch().name) / "pathway", patient, steps, baseline=50)
 
 
 def sepmon(*arguments):

@@ -6,7 +6,7 @@ import numpy as np
 
 from sepmon_calibration.model import SiteCalibration
 from sepmon_service.pages.page import Facts, Notice, Part, Section, Subheading, picture, render
-from sepmon_service.pages.tables import Table
+from sepmon_service.pages.tables import Cell, Table
 from sepmon_service.pages.topography import scalp_places
 from sepmon_service.reports.calibration import figures
 
@@ -22,7 +22,13 @@ def calibration_report(
     sections = [
         Section(
             site.name,
-            [*_response(site), *_quality(site), *_components(site), *_models(site)],
+            [
+                *_response(site),
+                *_pathway(site),
+                *_quality(site),
+                *_components(site),
+                *_models(site),
+            ],
             starts_page=index > 0,
         )
         for index, site in enumerate(sites)
@@ -44,7 +50,6 @@ def _response(site: SiteCalibration) -> Iterator[Part]:
             "Peak to peak": f"{-site.first_sign * np.diff(site.amplitudes_uv)[0]:.2f} µV",
             "d′ of one trial": f"{site.d_prime:.2f}",
             "Spatial filter": "sobi on each trial" if model.sobi_lags else model.components.method,
-            "Peripheral control": ", ".join(site.control.labels) if site.control else "None",
             "Warnings": str(len(site.warnings) or "None"),
         }
     )
@@ -56,6 +61,25 @@ def _response(site: SiteCalibration) -> Iterator[Part]:
         "opposite."
     )
     yield picture(lambda: figures.draw_response(site), f"The baseline's response. {pattern}")
+
+
+def _pathway(site: SiteCalibration) -> Iterator[Part]:
+    rows: list[list[Cell]] = []
+    for name, lower in (("Peripheral", site.control), ("Subcortical", site.subcortical)):
+        if lower:
+            rows.append([name, lower.peak[0], f"{lower.peak[1]:.1f} ms", ", ".join(lower.labels)])
+        else:
+            rows.append([name, None, None, "Not monitored"])
+    first_ms = site.latencies_ms[0]
+    rows.append(["Cortical", site.peak_channel, f"{first_ms:.1f} ms", ", ".join(site.labels)])
+    yield Subheading("Pathway")
+    yield Table(["Response", "Largest", "Peak", "Channels"], rows)
+    if site.subcortical:
+        yield f"The central conduction time is {first_ms - site.subcortical.peak[1]:.1f} ms."
+    yield (
+        "Peak is a response's first main peak, in the channel where it is largest. The rest of "
+        "this section is about the cortical response."
+    )
 
 
 def _quality(site: SiteCalibration) -> Iterator[Part]:
