@@ -15,7 +15,9 @@ from sepmon.commands.report import report
 from sepmon_acquisition.simulator import ResponseChange
 from sepmon_service.record import open_case
 from sepmon_service.record.replay import replay
+from sepmon_service.record.writer import CaseWriter
 from tests.service.live_support import ThreadedService, playing, quiet_patient
+from tests.service.reports.cases import sepmon
 
 PATIENT = quiet_patient(
     channels=1, sampling_rate_hz=500, noise=0.1, script=[ResponseChange(2.5, amplitude=0)]
@@ -34,8 +36,10 @@ def test_it_opens_unfinished_with_its_alarm_standing_and_replays(folder):
     assert not case.state().ended
     assert [(alarm.id, alarm.active) for alarm in case.state().alarms] == [(ALARM_ID, True)]
     assert [note.text for note in case.events("note")] == ["Before the crash"]
-    alarms = [event.kind for event in replay(case, fill=False) if event.type == "alarm"]
-    assert alarms == ["amplitude_drop"]
+    assert list(replay(case)) == list(case.events())
+    said = sepmon("analyze", folder, "--out", folder / "again")
+    assert "events are copied from the record" in said
+    assert MESSAGE in said
 
 
 def test_it_resumes_with_its_baseline_and_its_alarm(folder):
@@ -53,6 +57,21 @@ def test_it_resumes_with_its_baseline_and_its_alarm(folder):
     assert list(case.events())[: len(before)] == before
     assert [event.state for event in case.events("baseline")] == ["ready"]
     assert case.state().ended
+    assert list(replay(case)) == list(case.events())
+    assert list(replay(case, fill=False)) == list(case.events(after=before[-1].seq))
+
+
+def test_it_resumes_even_if_it_began_with_sites_that_are_now_refused(folder):
+    meta = open_case(folder).meta
+    (site,) = meta.settings.site
+    twins = meta.settings.model_copy(update={"site": (site, site.model_copy(update={"name": "b"}))})
+    writer = CaseWriter(folder / "case.sqlite")
+    writer.write([meta.model_copy(update={"settings": twins})])
+    writer.close()
+    with ThreadedService() as service:
+        service.room.open(twins, case_dir=folder, simulated=meta.simulated)
+        with service.listen() as client:
+            assert "cannot be told apart" in client.until("alarm", site="b")["message"]
 
 
 def test_it_is_reported_and_exported(folder, tmp_path):

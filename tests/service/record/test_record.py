@@ -6,9 +6,11 @@ import sqlite3
 import numpy as np
 import pytest
 
+from sepmon import Calibration, analyze
 from sepmon_acquisition.simulator import Cautery, Dropout, ResponseChange, limbs
 from sepmon_acquisition.stream import Block
 from sepmon_dsp.errors import SepmonError
+from sepmon_monitor.events import RULES
 from sepmon_monitor.state import CaseState
 from sepmon_service.record import open_case, recorder, replay, trends
 from sepmon_service.record.schema import Entry
@@ -185,8 +187,17 @@ def test_a_version_1_case_still_opens_and_replays():
     assert [note.text for note in case.events("note")] == ["Schädel zu, 2 µV"]
     assert [alarm.kind for alarm in case.state().alarms] == ["amplitude_drop"]
     assert case.calibration().sites[0].name == "left-tibial"
-    trials = [event.stimulus_s for event in replay(case, fill=False) if event.type == "trial"]
-    assert trials[:20] == [trial.stimulus_s for trial in case.events("trial")][:20]
+    assert list(replay(case)) == list(case.events())
+    assert not list(replay(case, fill=False)), "other rules judged it"
+
+
+def test_the_samples_of_a_version_1_case_can_be_judged_afresh():
+    case = open_case(VERSION_1)
+    again = analyze(VERSION_1, calibration=Calibration(case.calibration()))
+    assert [trial["stimulus_s"] for trial in again.trials] == [
+        trial.stimulus_s for trial in case.events("trial")
+    ]
+    assert again.events[0]["rules"] == RULES
 
 
 @pytest.mark.parametrize(
