@@ -26,6 +26,7 @@ def check(
     from sepmon_acquisition.inspection.report import describe
     from sepmon_acquisition.inspection.survey import inspect_recording, probe_stream
     from sepmon_acquisition.triggers.matching import matches
+    from sepmon_monitor.site_checks import confusable
     from sepmon_service.config_file import load_settings, parse_settings
 
     settings = load_settings(config) if config else parse_settings({})
@@ -40,6 +41,7 @@ def check(
         for site in settings.site
         if not seen.sweeps and not any(matches(site.trigger, each.label) for each in seen.triggers)
     ]
+    mismatches += list(confusable(settings.site).values())[:1]
     if config and seen.mains_hz not in (None, settings.mains_hz):
         mismatches.append(f"Mains is at {seen.mains_hz} Hz. Set mains_hz = {seen.mains_hz}.")
     print(describe(replace(seen, notices=(*seen.notices, *mismatches))), end="")

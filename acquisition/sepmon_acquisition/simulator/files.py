@@ -42,13 +42,14 @@ def write_patient(patient: Patient, path: Path) -> list[Path]:
 
 
 def _configuration(patient: Patient, name: str) -> str:
+    """It declares no subcortical channel: a baseline finds those, as it would in a patient."""
     name = "".join(letter if letter.isalnum() else "-" for letter in name)
     settings = {
         "mains_hz": round(patient.mains_hz),
         "stream": {"name": name, "marker_stream": f"{name}-markers"},
         "site": [
             {"name": site.name, "nerve": site.nerve, "trigger": site.trigger}
-            | ({"peripheral": [site.peripheral]} if site.peripheral else {})
+            | ({"peripheral": [patient.leads.label(site.peripheral)]} if site.peripheral else {})
             for site in patient.sites
         ],
     }

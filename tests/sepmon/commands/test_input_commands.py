@@ -37,6 +37,24 @@ def test_check_says_where_a_configuration_does_not_fit(tmp_path):
     assert "Set mains_hz = 50" in report
 
 
+def test_check_objects_to_two_sites_with_one_trigger_and_suggests_only_one(tmp_path):
+    site = '[[site]]\nname="{}"\nnerve="tibial"\ntrigger="artifact"\n'
+    (tmp_path / "c.toml").write_text(site.format("left") + site.format("right"))
+    path = writers.edf(tmp_path, simulated()[0], 2000, LABELS, [])
+    report, _, suggested = run("check", path, "--config", tmp_path / "c.toml").partition(
+        "Suggested configuration:"
+    )
+    assert "cannot be told apart" in report
+    assert [each.trigger for each in parse_settings(tomllib.loads(suggested)).site] == ["artifact"]
+
+
+def test_a_simulations_configuration_names_channels_as_its_recording_does(tmp_path):
+    options = ["--duration", 1, "--rate", 500, "--montage", "leg", "--peripheral", "--anonymous"]
+    run("simulate", "--out", tmp_path / "a.vhdr", *options)
+    (site,) = parse_settings(tomllib.loads((tmp_path / "a.toml").read_text())).site
+    assert (site.peripheral, site.subcortical) == (("Ch4",), ())
+
+
 def test_streams_lists_a_stream_and_its_trigger_channel():
     signal = outlet(name := unique(), 2, 5000, ["Cz", "Trig1"])
     listed = run("streams").partition(name)[2].splitlines()
