@@ -5,7 +5,15 @@ from dataclasses import replace
 from pathlib import Path
 
 from sepmon_acquisition.settings import StreamSettings
-from sepmon_acquisition.simulator import Cautery, Patient, ResponseChange, ScriptEvent, limbs
+from sepmon_acquisition.simulator import (
+    MONTAGES,
+    Cautery,
+    Head,
+    Patient,
+    ResponseChange,
+    ScriptEvent,
+    limbs,
+)
 from sepmon_calibration.file import Calibration
 from sepmon_calibration.settings import SiteSettings
 from sepmon_monitor.settings import BaselineSettings, Settings
@@ -19,15 +27,23 @@ _CYCLES = 1000
 
 
 def demo_patient(sites: int) -> Patient:
-    """Each limb in turn loses its response. Every third time, the response comes late instead."""
+    """Each limb in turn is injured: at the cortex, then at the cord, then by a delay."""
     stimulated = limbs(sites)
     script: list[ScriptEvent] = []
     for cycle in range(_CYCLES):
         start_s, site = cycle * CYCLE_S, stimulated[cycle % sites].name
         amplitude, latency = (1.0, 1.16) if cycle % 3 == 2 else (0.15, 1.0)
+        injury = ResponseChange(
+            start_s + INJURY_S,
+            amplitude,
+            latency,
+            ramp_s=1.0,
+            site=site,
+            subcortical=cycle % 3 == 1,
+        )
         script += [
-            ResponseChange(start_s + INJURY_S, amplitude, latency, ramp_s=1.0, site=site),
-            ResponseChange(start_s + RECOVERY_S, 1.0, 1.0, ramp_s=4.0, site=site),
+            injury,
+            replace(injury, start_s=start_s + RECOVERY_S, amplitude=1.0, latency=1.0, ramp_s=4.0),
             Cautery(start_s + 85.0, 4.0),
         ]
     return Patient(
@@ -36,6 +52,10 @@ def demo_patient(sites: int) -> Patient:
         sites=stimulated,
         stimulus_rate_hz=5.1 if sites < 3 else 3.1,
         script=script,
+        electrodes=Head.wired(MONTAGES["neck"]),
+        # A real leg's subcortical response is often too small for a baseline of 300 trials.
+        subcortical=2.0,
+        anaesthesia=1.0,
     )
 
 
@@ -54,7 +74,7 @@ def settings_for(patient: Patient, stream_name: str) -> Settings:
                 "name": site.name,
                 "nerve": site.nerve,
                 "trigger": site.trigger,
-                "peripheral": [site.peripheral] if site.peripheral else [],
+                "peripheral": [patient.leads.label(site.peripheral)] if site.peripheral else [],
             }
         )
         for site in patient.sites
