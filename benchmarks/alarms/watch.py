@@ -13,7 +13,7 @@ from sepmon_dsp.evidence.change import ChangeDetector
 from sepmon_dsp.waveform.presence import ALPHA, p_value
 from sepmon_monitor.core import Monitor
 from sepmon_monitor.events import Alarm, Trial
-from sepmon_monitor.judging.average import RunningAverage
+from sepmon_monitor.judging.shown.average import RunningAverage
 from sepmon_monitor.judging.criteria import Criteria
 from sepmon_monitor.judging.judge import Judge
 from sepmon_monitor.settings import AlarmSettings

@@ -1,6 +1,6 @@
 """Calibrate one site: its baseline trials in, a validated calibration out."""
 
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 
 import numpy as np
 
@@ -29,11 +29,12 @@ def calibrate_site(
     mains_hz: float = 50,
     mask: Bools | None = None,
     must_be_steady: bool = False,
+    no_peaks: Container[str] = (),
 ) -> SiteCalibration:
     """Learn from `trials`, which were sampled at `sampling_rate_hz`. Takes a second or a few.
 
     `mask` replaces the learnt W_f. With `must_be_steady`, a response that changed its size on the
-    way is refused.
+    way is refused. The peaks are not measured in the channels `no_peaks`.
     """
     if len(trials) < FEWEST_TRIALS:
         raise SepmonError(
@@ -65,7 +66,8 @@ def calibrate_site(
     # The smooth response draws on every channel, so its peaks are far steadier than the average's.
     response, start = matched.model.response_uv, PRE_MS + matched.model.start_ms
     shown = response @ trials.high_pass[PRE_MS:, start : start + response.shape[1]].T
-    choice = choose_peaks(shown, np.sum(response**2, axis=1), peaks, site.polarity)
+    power = np.sum(response**2, axis=1) * [label not in no_peaks for label in trials.labels]
+    choice = choose_peaks(shown, power, peaks, site.polarity)
     pattern = response @ response[choice.channel] / np.sum(response[choice.channel] ** 2)
     waveform = fit_waveform(trials, peaks, choice, pattern, settings or CalibrationSettings(), mask)
     warnings = list(_warnings(trials, site, choice, waveform))

@@ -15,42 +15,59 @@ PERIPHERAL_SHARE = 0.6
 """A wave that comes before this share of the cortical latency is the nerve's own."""
 
 _CLEAR_Z = 4.0
+_CARRIED = 0.5
+"""A channel carries an early response that has this share of the energy of its later waves."""
+_FAINT = 0.1
+"""With less than this share of the best channel's later energy, it adds nothing to the cortical."""
+_WORTH = 0.5
+"""Channels stay with the cortical ones if without them d'² would fall below this share."""
 _TIMES_MS = np.arange(WAVEFORM_LENGTH)
 
 
 @dataclass(frozen=True)
 class Content:
-    """The channels whose response is over before the cortical one begins."""
+    """Which channels carry a response that comes before the cortical one, by label."""
 
-    peripheral: tuple[str, ...]
-    subcortical: tuple[str, ...]
+    peripheral: tuple[str, ...] = ()
+    subcortical: tuple[str, ...] = ()
+    not_cortical: tuple[str, ...] = ()
+    """Those of them that carry little else."""
 
 
 def early_channels(trials: Trials, peaks: tuple[PeakSettings, PeakSettings]) -> Content:
     """Time the cortical response where its late waves are largest, then see what precedes it."""
-    waveforms = trials.filtered()[:, :, PRE_MS:]
+    waveforms, width_ms = trials.filtered()[:, :, PRE_MS:], 0.04 * peaks[0].window_ms[0] + 0.4
     weights = trial_weights(waveforms)
-    energy = _LockedEnergy(waveforms, weights, 0.04 * peaks[0].window_ms[0] + 0.4)
+    energy = own = _LockedEnergy(waveforms, weights, width_ms)
     end_ms = min(peaks[1].window_ms[1], *(ms - 2 for ms in trials.neighbours_ms), np.inf)
     whole = (trials.bridge_ms + 4 < _TIMES_MS) & (end_ms >= _TIMES_MS)
     late_waves = whole & (peaks[1].window_ms[0] + 3 <= _TIMES_MS)
-    anchors = energy.clear(late_waves) & (energy.of(late_waves) > 0.2 * energy.of(whole))
+    anchors = energy.clear(late_waves) & (energy.of(late_waves) > 0.1 * energy.of(whole))
+    anchor = int(np.argmax(np.where(anchors, energy.of(late_waves), -np.inf)))
     first_ms, second_ms = (0.65 * peak.window_ms[0] + 0.35 * peak.window_ms[1] for peak in peaks)
     if anchors.any():
-        anchor = int(np.argmax(np.where(anchors, energy.of(late_waves), -np.inf)))
         average = np.average(waveforms[:, anchor], axis=0, weights=weights)
         first_ms, second_ms = choose_peaks(average[None], np.ones(1), peaks, "auto").latencies_ms
     early = whole & (first_ms - (second_ms - first_ms) / 4 > _TIMES_MS)
-    before, after = energy.of(early), energy.of(whole & ~early)
-    lower = energy.clear(early) & (before > after)
+    after = energy.of(whole & ~early)
     if anchors.any():
-        lower &= (after < 0.4 * after[anchor]) | (before > 4 * after)
-        lower[anchor] = False
-    in_limb = energy.of(early & (PERIPHERAL_SHARE * first_ms > _TIMES_MS)) > before / 2
+        # A forehead reference brings the cortical response into every channel. It is taken out.
+        slopes = energy.slopes[:, whole & (first_ms < _TIMES_MS)]
+        shares = slopes @ slopes[anchor] / (slopes[anchor] @ slopes[anchor] + 1e-300)
+        own = _LockedEnergy(waveforms - shares[:, None] * waveforms[:, [anchor]], weights, width_ms)
+    before = own.of(early)
+    lower = own.clear(early) & (before > _CARRIED * after)
+    lower[anchor] &= not anchors.any()
+    in_limb = own.of(early & (PERIPHERAL_SHARE * first_ms > _TIMES_MS)) > before / 2
+    faint = after < _FAINT * after[anchor] if anchors.any() else lower
+    apart = lower & (in_limb & (before > after) | faint | (before > 4 * after))
+    # A channel that shares the reference of the cortical ones may be what cancels its noise.
+    kept = ~(apart & in_limb)
+    if anchors.any() and energy.clarity(shares, ~apart) < _WORTH * energy.clarity(shares, kept):
+        apart &= in_limb
     labels = np.array(trials.labels)
-    return Content(
-        tuple(labels[lower & in_limb].tolist()), tuple(labels[lower & ~in_limb].tolist())
-    )
+    groups = lower & in_limb & apart, lower & ~in_limb, apart
+    return Content(*(tuple(labels[group].tolist()) for group in groups))
 
 
 class _LockedEnergy:
@@ -59,12 +76,19 @@ class _LockedEnergy:
     def __init__(self, waveforms: Floats, weights: Floats, width_ms: float) -> None:
         apart = np.subtract.outer(_TIMES_MS, _TIMES_MS) / width_ms
         slopes = waveforms @ (apart * np.exp(-0.5 * apart**2))
-        mean = np.average(slopes, axis=0, weights=weights)
+        self.slopes = mean = np.average(slopes, axis=0, weights=weights)
         self._noise = np.average((slopes - mean) ** 2, axis=0, weights=weights) / weights.sum()
+        rest = ((slopes - mean) * np.sqrt(weights)[:, None, None])[:, :, 12:-12]
+        self._covariance = np.tensordot(rest, rest, ([0, 2], [0, 2]))
         self._energy, self._width_ms = mean**2 - self._noise, width_ms
 
     def of(self, times: Bools) -> Floats:
         return np.asarray(self._energy[:, times].sum(axis=1))
+
+    def clarity(self, pattern: Floats, channels: Bools) -> float:
+        """A measure of d'² for a response with this pattern, in some of the channels."""
+        inverse = np.linalg.pinv(self._covariance[np.ix_(channels, channels)], 1e-5, hermitian=True)
+        return float(pattern[channels] @ inverse @ pattern[channels])
 
     def clear(self, times: Bools) -> Bools:
         error = np.sqrt(4 * self._width_ms * np.sum(self._noise[:, times] ** 2, axis=1))

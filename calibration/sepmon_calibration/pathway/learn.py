@@ -36,8 +36,8 @@ def learn_pathway(
         raise SepmonError(
             f"Site {site.name!r} has no electrode that worked throughout the baseline."
         )
-    found = early_channels(trials, peaks_of(site)) if is_cortical(site) else Content((), ())
-    cortical = [each for each in trials.labels if each not in found.peripheral + found.subcortical]
+    found = early_channels(trials, peaks_of(site)) if is_cortical(site) else Content()
+    cortical = [each for each in trials.labels if each not in found.not_cortical]
     if not cortical:
         raise NoResponseError(
             f"Site {site.name!r} shows only waves that come before {peaks_of(site)[0].name}. No "
@@ -45,7 +45,7 @@ def learn_pathway(
         )
     learnt = calibrate_site(
         trials.pick(cortical), site, montage.sampling_rate_hz, settings,
-        mains_hz=mains_hz, mask=mask, must_be_steady=True,
+        mains_hz=mains_hz, mask=mask, must_be_steady=True, no_peaks=found.subcortical,
     )  # fmt: skip
     warnings = list(learnt.warnings)
 

@@ -2,7 +2,8 @@
 
 Its time course can be read where the response is not. How much of it lies within the response's
 topography cannot, so there are two safe ways out: to ignore that time course in every channel, or
-to leave out the few channels that it is confined to.
+to leave out the few channels that it is confined to. Where it varies from trial to trial, it helps
+to ignore its pattern as well as its time course.
 """
 
 import numpy as np
@@ -48,14 +49,13 @@ def time_courses(signals: Floats, weights: Floats, usual: Floats) -> Floats:
     return np.asarray(courses / (np.linalg.norm(courses, axis=1, keepdims=True) + 1e-300))
 
 
-def interference_uv(views: Views, change_uv: Floats, courses: Floats, response: Floats) -> Floats:
-    """The part of a change in the average, (channels, window ms), that follows `courses`.
+def patterns_of(views: Views, change_uv: Floats, courses: Floats, response: Floats) -> Floats:
+    """Each course's size in each channel, from a change in the average, (channels, window ms).
 
-    The rest may follow `response`, the response's own time course.
+    The rest of that change may follow `response`, the response's own time course.
     """
     design = views.band @ np.vstack([courses, response / np.linalg.norm(response)]).T
-    sizes = np.linalg.lstsq(design, views.band @ change_uv.T, rcond=1e-3)[0]
-    return np.asarray(sizes[:-1].T @ courses)
+    return np.asarray(np.linalg.lstsq(design, views.band @ change_uv.T, rcond=1e-3)[0][:-1])
 
 
 def confined_to(

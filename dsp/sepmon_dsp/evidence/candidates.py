@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sepmon_dsp.arrays import Floats
+from sepmon_dsp.evidence.far_field import split_far_field
 from sepmon_dsp.evidence.model import EvidenceModel
 
 LATENCY_RATIOS = np.linspace(0.85, 1.6, 61)
@@ -18,8 +19,6 @@ USUAL_LATEST = 1.3
 
 _FINE = 16
 _NEGLIGIBLE = 1e-5
-_EARLY_SHARE = 0.12
-"""Waves before the first peak are guarded against once they hold this much of the energy."""
 
 
 class Shape(NamedTuple):
@@ -68,7 +67,11 @@ class Candidates:
         first, second = (model.peak_ms, model.peak_ms + 4) if peaks_ms is None else peaks_ms
         self.first_ms, self.gap_ms = float(first), float(second - first)
         self._times_ms = times = model.times_ms
-        courses, sizes, patterns = np.linalg.svd(model.template, full_matrices=False)
+        template, self.early = model.template, model.template[None][:0]
+        """(waves, window ms, mixtures): subcortical waves, which must count for nothing."""
+        if named:
+            template, self.early = split_far_field(template, (times - first) / self.gap_ms)
+        courses, sizes, patterns = np.linalg.svd(template, full_matrices=False)
         rank = int(np.sum(sizes > 1e-6 * sizes[0]))
         courses, patterns = courses[:, :rank] * sizes[:rank], patterns[:rank]
         heights = np.abs(np.interp([first, second], times, courses[:, 0]))
@@ -90,8 +93,6 @@ class Candidates:
         usual = (rows < PLAIN_SHAPES * len(LATENCY_RATIOS)) & (latency_of(rows) <= USUAL_LATEST)
         self.possible = usual | (self.peaks_ms.mean(axis=1) <= end_ms - self.gap_ms / 2)
         """Candidates whose peaks lie in the part of a trial that is this response's own."""
-        self.early = self._early_waves(model.template) if named else model.template[None][:0]
-        """(0 or 1, window ms, mixtures): what comes before the cortical response."""
 
     def __len__(self) -> int:
         return len(self.coefficients)
@@ -134,16 +135,6 @@ class Candidates:
             sizes = np.array([shape.first, shape.second, shape.second, shape.late]) / swing
             gains.append(np.interp(place, [0.3, 0.6, 1.45, 1.85], sizes))
         return np.array(gains)
-
-    def _early_waves(self, template: Floats) -> Floats:
-        """The subcortical far field, which is large against an ear or a mastoid.
-
-        It outlasts a cortical loss, so it must count for nothing.
-        """
-        place = (self._times_ms - self.first_ms) / self.gap_ms
-        energy = np.sum(np.gradient(template, axis=0) ** 2, axis=1)
-        early = template * np.interp(place, [-0.55, -0.2], [1, 0])[:, None]
-        return early[None][: int(energy[place < -0.55].sum() > _EARLY_SHARE * energy.sum())]
 
 
 def latency_of(rows: int | np.ndarray) -> Floats:

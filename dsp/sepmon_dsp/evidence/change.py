@@ -31,7 +31,7 @@ _AMPLITUDE_DRIFT = 1e-4
 _LATENCY_DRIFT = 0.01**2 / 60
 _SHAPE_S = 60.0
 """The shape is drawn afresh about this often."""
-_OTHER_SHAPE = 0.04
+_OTHER_SHAPE = 0.008
 """The prior of each other shape, against that of the baseline's own."""
 _MOST_INFORMATION = 100.0
 """However clean a trial is, a candidate fits only so well. This limits what it says of latency."""

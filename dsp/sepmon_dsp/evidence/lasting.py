@@ -20,6 +20,7 @@ _SWINGS = 5.0
 _USUAL_WAXING = 0.17
 """Any response is allowed swings of this size, since they can begin at any time."""
 _OUTLASTS_Z = 3.3
+_OUTLASTS_LOG_ODDS = 2.0
 _JOINT_Z = 4.0
 _LAGS = range(2, 9)
 _MOST_INFORMATION = 100.0
@@ -118,7 +119,7 @@ def outlasts(log_odds: Floats, brief: int) -> bool:
         if len(log_odds) > brief
         else totals[:0]
     )
-    return bool(np.any(totals[brief + 1 :] - runs[1:] > _OUTLASTS_Z**2 / 2))
+    return bool(np.any(totals[brief + 1 :] - runs[1:] > _OUTLASTS_LOG_ODDS))
 
 
 def trials_since_change(values: Floats, variances: Floats, earlier: float | None) -> int | None:

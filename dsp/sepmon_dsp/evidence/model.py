@@ -57,9 +57,15 @@ class EvidenceModel:
         """The baseline's plain average in each channel, (channels, trial ms)."""
         return np.asarray(np.linalg.pinv(self.mixtures) @ self.locked)
 
-    def without(self, channels: tuple[int, ...]) -> Floats:
-        """The combinations of mixtures (rows) in which these channels cancel."""
-        if not channels:
+    def without(self, channels: tuple[int, ...], patterns: Floats | None = None) -> Floats:
+        """The combinations of mixtures (rows) in which these channels and patterns cancel.
+
+        `patterns` is (patterns, channels).
+        """
+        seen = self.mixtures[:, list(channels)]
+        if patterns is not None:
+            seen = np.hstack([seen, self.mixtures @ patterns.T])
+        if not seen.size:
             return np.eye(len(self.mixtures))
-        vectors, sizes, _ = np.linalg.svd(self.mixtures[:, channels])
+        vectors, sizes, _ = np.linalg.svd(seen)
         return np.asarray(vectors[:, int(np.sum(sizes > 1e-9)) :].T)

@@ -15,6 +15,8 @@ _MEMORY_TRIALS = 600
 _RECENT_TRIALS = 8
 _LOCKED_TRIALS = 60
 _SLIDE_MS = 3
+_CAUTIOUS = 1.5
+_NEARBY = 4
 _FAINTEST = 5.0
 """A candidate with this many times the on-time variance can hardly be seen. It is ruled out, as it
 would otherwise explain a lost response as a whole one that is out of sight."""
@@ -34,7 +36,8 @@ class Evidence:
 class EvidenceEstimator:
     """Scores trials, and follows the noise: its size trial by trial, its shape over minutes.
 
-    It is blind to `bad_channels`, and to each of `courses` (courses, window ms) in any channel.
+    It is blind to `bad_channels`, to each of `courses` (courses, window ms) in any channel, and to
+    each of `patterns` (patterns, channels) at any time.
     """
 
     def __init__(
@@ -43,9 +46,10 @@ class EvidenceEstimator:
         candidates: Candidates | None = None,
         bad_channels: tuple[int, ...] = (),
         courses: Floats | None = None,
+        patterns: Floats | None = None,
     ) -> None:
         self._model, self._candidates = model, candidates or Candidates(model)
-        self._keep = keep = model.without(bad_channels)
+        self._keep = keep = model.without(bad_channels, patterns)
         self._mixtures = keep @ model.mixtures
         self._mixtures[:, bad_channels] = 0
         self.usable = len(keep) > 0
@@ -63,26 +67,41 @@ class EvidenceEstimator:
         self._row = -1
         # The recent noise against the model's: along the filter, and across all frequencies.
         self._recent = np.ones(2)
-        self.ignore(model.nuisances[:0] if courses is None else courses)
+        self._nuisances = (
+            model.nuisances if courses is None else np.vstack([model.nuisances, courses])
+        )
+        self._excess = np.zeros(len(self._candidates))
+        self._fit()
 
     @property
     def variance(self) -> float:
         """The variance of an on-time score at the recent noise level."""
-        return float(self._variances[ON_TIME] * self._recent[0])
+        return float(self._variances[ON_TIME] * self._recent[0] + self._excess[ON_TIME])
 
     @property
     def quiet_variance(self) -> float:
         """The same at the model's noise level."""
-        return float(self._variances[ON_TIME])
+        return float(self._variances[ON_TIME] + self._excess[ON_TIME] / self._recent[0])
 
-    def ignore(self, courses: Floats) -> None:
-        """Be blind to these time courses from now on, in place of the earlier ones."""
-        self._nuisances = np.vstack([self._model.nuisances, courses])
-        self._fit()
+    def try_out(self, trials: Floats, average_uv: Floats, own_variance: float) -> float:
+        """Start from these (trials, channels, ms), oldest first, whose locked part is `average_uv`.
 
-    def expect(self, average_uv: Floats) -> None:
-        """Take this (channels, trial ms) as what is locked to the stimulus, and so is no noise."""
+        Interference that varies from trial to trial is noise that comes only with the response,
+        where the noise model does not look. So what the scores really scatter by is added to their
+        variances, beyond the `own_variance` of the response. Returns a typical variance.
+        """
         self._locked = self._mixtures @ average_uv
+        scored = [self.score(trial, ON_TIME) for trial in trials]
+        ratios, expected = np.array([(each.ratios, each.variances) for each in scored]).swapaxes(
+            0, 1
+        )
+        self._locked = self._mixtures @ average_uv
+        # The largest step may be a true change of the response.
+        scatter = np.sort(np.diff(ratios, axis=0) ** 2, axis=0)[:-1].mean(axis=0) / 2
+        self._excess = _CAUTIOUS * np.maximum(scatter - expected.mean(axis=0) - own_variance, 0)
+        self._rule_out()
+        nearby = slice(ON_TIME - _NEARBY, ON_TIME + _NEARBY + 1)
+        return float(np.mean((self._variances * self._recent[0] + self._excess)[nearby]))
 
     def score(self, trial: Floats, row: int) -> Evidence:
         """Score (channels, ms). The noise is read along the filter of the present candidate."""
@@ -97,7 +116,7 @@ class EvidenceEstimator:
             self._roughness, self._recent, self._residuals[self._stored],
         )  # fmt: skip
         self._stored += 1
-        return Evidence(ratios, self._allowed * noise)
+        return Evidence(ratios, self._variances * noise + self._added)
 
     def learn_noise(self) -> None:
         """Fold the latest trials' noise into the model, and now and then redo the filters.
@@ -111,21 +130,26 @@ class EvidenceEstimator:
         self._moments += self._stored / _MEMORY_TRIALS * (fresh - self._moments)
         self._stale, self._stored = self._stale + self._stored, 0
         if self._stale >= _REFIT_TRIALS:
-            before, self._stale = self.variance, 0
+            before, self._stale = self._variances[ON_TIME] * self._recent[0], 0
             self._fit()
             # Until new trials tell otherwise, the noise is taken to be no less than it was.
             self._recent[0] = before / self._variances[ON_TIME]
+
+    def _rule_out(self) -> None:
+        variances = self._variances * self._recent[0] + self._excess
+        visible = self._candidates.possible & (variances < _FAINTEST * variances[ON_TIME])
+        self._added = np.where(visible, self._excess, np.inf)
 
     def _fit(self) -> None:
         candidates, whitener = self._candidates, Whitener(self._moments, self._nuisances)
         white = whitener.whiten(np.vstack([candidates.basis, candidates.early]) @ self._keep.T)
         white, early = np.split(white, [len(candidates.basis)])
-        white -= white @ early.T @ early / (np.sum(early**2) + 1e-300)
+        early = np.linalg.qr(early.T)[0]
+        white -= white @ early @ early.T
         coefficients = candidates.coefficients
         energies = np.sum(coefficients @ (white @ white.T) * coefficients, axis=1)
         self._variances = 1 / np.maximum(energies, 1e-12)
-        visible = self._variances < _FAINTEST * self._variances[ON_TIME]
-        self._allowed = np.where(candidates.possible & visible, self._variances, np.inf)
+        self._rule_out()
         self._weights = (coefficients * self._variances[:, None]).astype(np.float32, order="C")
         filters = whitener.filters(white)
         self._filters = np.ascontiguousarray(filters.reshape(len(filters), -1), dtype=np.float32)

@@ -8,7 +8,7 @@ from sepmon_dsp.arrays import Floats
 from sepmon_dsp.evidence.cancelling import (
     confined_to,
     interference_filters,
-    interference_uv,
+    patterns_of,
     time_courses,
 )
 from sepmon_dsp.evidence.candidates import Candidates
@@ -29,6 +29,8 @@ class InterferenceWatch:
         self._baseline_uv, self._response_uv = model.average_uv, model.response_uv
         self.courses: Floats = model.nuisances[:0]
         """The time courses of the interference, (courses, window ms)."""
+        self.patterns: Floats = model.mixtures[:0]
+        """The size of each in each channel, (courses, channels)."""
         self.confined: tuple[int, ...] | None = None
         """The few channels that hold all of it, if there are such."""
         self.average_uv = self._baseline_uv
@@ -46,12 +48,16 @@ class InterferenceWatch:
         """How many trials it has to go by."""
         return len(self._test)
 
+    def latest(self, most: int) -> Floats:
+        """The latest trials since the interference began, oldest first."""
+        return np.array(list(self._trials)[: min(most, self._since)][::-1])
+
     def leave_out(self, channels: tuple[int, ...]) -> None:
         """Start afresh without these channels, of which some must remain."""
         self._bad = list(channels)
         views = Views(self._model, self._candidates, self._baseline_trials, channels)
         self._test = LeftoverTest(views)
-        self._test.ignore(self.courses)
+        self.courses, self.patterns = self.courses[:0], self.patterns[:0]
         self._trials: deque[Floats] = deque(maxlen=MEMORY)
         self._since = self._described = 0
 
@@ -97,14 +103,14 @@ class InterferenceWatch:
         trials, weights = np.array(self._trials)[:count], self._test.weights(count)
         self.average_uv = np.tensordot(weights / weights.sum(), trials, 1)
         self.courses, self.confined = self._model.nuisances[:0], None
-        self.interference_uv = np.zeros_like(self._baseline_uv)
+        self.patterns = self._model.mixtures[:0]
         if len(filters):
             usual = filters @ self._baseline_uv[:, window]
             self.courses = time_courses(filters @ trials[:, :, window], weights, usual)
             sizes = np.linalg.norm(self._response_uv, axis=1)
             self.confined = confined_to(views, mean, variance, self.courses, sizes)
             change_uv = (self.average_uv - self._baseline_uv)[:, window]
-            self.interference_uv[:, window] = interference_uv(
-                views, change_uv, self.courses, self._response_uv[np.argmax(sizes)]
-            )
+            response = self._response_uv[np.argmax(sizes)]
+            self.patterns = patterns_of(views, change_uv, self.courses, response)
+        self.interference_uv[:, window] = self.patterns.T @ self.courses
         self._test.ignore(self.courses)

@@ -75,7 +75,7 @@ class Judge:
         self.plain = PlainAverages(calibration, settings)
         self.display = Display(calibration, tracker, settings, averaged)
         self._confirmation = Confirmation(1 - settings.amplitude_drop_percent / 100)
-        self._rewinds, self._broken = 0, tracker.broken
+        self._rewinds = 0
         self.unsettled = 0 if averaged else _FIRST_LOOK_TRIALS
         """Trials to go before the judge can say that nothing interferes."""
         self.fallen_trials = 0
@@ -126,6 +126,7 @@ class Judge:
         evidence = self._screen(epoch, trial, screening, interval_s)
         if isinstance(evidence, str):
             return Verdict(rejection=evidence)
+        self.unsettled = max(0, self.unsettled - 1)
         elapsed_s = tracker.elapsed_s(epoch.time_s, interval_s)
         moment = Moment(number, elapsed_s, interval_s, brief_trials(self.settings, interval_s))
         if self.averaged:
@@ -174,7 +175,14 @@ class Judge:
                 lower.rewind(_GAIN_TRIALS, interval_s)
         if self.gain.blind:
             return INPUT_CHANGED
+        broken, troubled = tracker.broken, tracker.trouble
         tracker.follow(screening.failed | {tracker.channels[row] for row in self.gain.changed})
+        if set(broken) - set(tracker.broken):
+            self.plain.reset()
+        if troubled and broken != tracker.broken:
+            # The interference has to be found again, in the channels that are in use now.
+            self.unsettled = _WARY_TRIALS
+            self.doubt()
         evidence = screening.reason(tracker.channels) or tracker.score(trial)
         if isinstance(evidence, str):
             return evidence
@@ -186,9 +194,6 @@ class Judge:
 
     def _average(self, trial: Floats) -> None:
         tracker = self.tracker
-        if set(self._broken) - set(tracker.broken):
-            self.plain.reset()
-        self._broken = tracker.broken
         if not self.averaged:
             self.plain.add(trial, float(tracker.peaks_ms[0] / self.calibration.latencies_ms[0]))
 
@@ -196,7 +201,6 @@ class Judge:
         self, findings: list[Finding], score: float, variance: float, interval_s: float
     ) -> None:
         """Keep track of whether the response has shown itself."""
-        self.unsettled = max(0, self.unsettled - 1)
         rules = self._rules.values()
         away = any(rule.active or rule.likely_past for rule in rules)
         self.fallen_trials = self.fallen_trials + 1 if away else 0

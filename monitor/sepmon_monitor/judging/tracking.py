@@ -24,6 +24,7 @@ _COSTLY, _HOPELESS = 5.0, 14.0
 """Cancelling may multiply the variance by this much before the response is in doubt, or unseen."""
 _QUICK_VARIANCE = 0.5
 """Whatever cancelling costs, a loss is seen within seconds at this variance."""
+_TRIED_TRIALS = 64
 _RESTART_SPREAD = 0.08
 
 
@@ -133,9 +134,9 @@ class Tracker:
         blind, dropped = self.trouble == "blind", self.left_out
         fresh, spoilt = self.watch.review(level)
         if fresh:
-            self._cancel(afresh=bool(spoilt))
-        if len(self.watch.courses) and not set(dropped) <= set(self.left_out):
-            spoilt = max(spoilt, 1)
+            self._cancel(self.watch, level)
+        if dropped != self.broken and len(self.watch.courses) and not self.watch.confined:
+            spoilt = max(spoilt, 1)  # It was in the other channels too.
         # It may have begun well before it showed.
         return 0 if blind else 2 * spoilt
 
@@ -150,30 +151,28 @@ class Tracker:
     def _rebuild(self) -> None:
         self.left_out, self._cost = self.broken, 1.0
         """Rows that are not used: the broken ones, and those that interference is confined to."""
-        self.estimator = self._estimator(self.broken)
+        self.estimator = EvidenceEstimator(self.model, self.candidates, self.broken)
+        self._plain_variance = self.estimator.quiet_variance if self.estimator.usable else np.inf
         if self.watch and self.estimator.usable:
             self.watch.leave_out(self.broken)
-            if len(self.watch.courses):
-                self._cancel(afresh=True)
 
-    def _estimator(
-        self, left_out: tuple[int, ...], courses: Floats | None = None
-    ) -> EvidenceEstimator:
-        return EvidenceEstimator(self.model, self.candidates, left_out, courses)
-
-    def _cancel(self, *, afresh: bool) -> None:
-        """Ignore the interference's time course, or its channels, whichever costs less."""
-        if not (watch := self.watch):
-            return
-        left_out, best = self.broken, self._estimator(self.broken, watch.courses)
+    def _cancel(self, watch: InterferenceWatch, level: float) -> None:
+        """Try each way of ignoring the interference on the latest trials, and keep the best."""
+        ways: list[tuple[tuple[int, ...], Floats | None, Floats | None]] = [
+            (self.broken, watch.courses, None)
+        ]
+        if len(watch.courses):
+            ways.append((self.broken, watch.courses, watch.patterns))
         if watch.confined:
-            rows = tuple(sorted({*self.broken, *watch.confined}))
-            other = self._estimator(rows)
-            if other.usable and other.quiet_variance < best.quiet_variance:
-                left_out, best = rows, other
-        self._cost = best.quiet_variance / self._estimator(self.broken).quiet_variance
-        if afresh or left_out != self.left_out:
-            self.left_out, self.estimator = left_out, best
-            best.expect(watch.average_uv)
-        elif left_out == self.broken:
-            self.estimator.ignore(watch.courses)
+            ways.append((tuple(sorted({*self.broken, *watch.confined})), None, None))
+        trials, best = watch.latest(_TRIED_TRIALS), np.inf
+        for way in ways:
+            estimator = EvidenceEstimator(self.model, self.candidates, *way)
+            if not estimator.usable:
+                continue
+            variance = estimator.try_out(
+                trials, watch.average_uv, self.model.variability * level**2
+            )
+            if variance < best:
+                best, self.left_out, self.estimator = variance, way[0], estimator
+        self._cost = max(1.0, self.estimator.quiet_variance / self._plain_variance)
