@@ -1,8 +1,9 @@
 # `make demo` and `make test` do all their own set-up, in .venv.
 PYTHON ?= python3
 BIN := .venv/bin
+LOWEST := build/lowest
 
-.PHONY: demo test test-dashboard lint browser
+.PHONY: demo test test-dashboard lint lowest browser
 
 demo: .venv/installed
 	$(BIN)/sepmon demo
@@ -23,6 +24,15 @@ lint: .venv/installed-dev node_modules/installed
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 	npm run lint
+
+# Shows that the lower bounds in pyproject.toml are true. The wheel is built from the sdist.
+lowest: | $(BIN)/python
+	$(BIN)/python -m venv --clear $(LOWEST)
+	$(LOWEST)/bin/python tests/release/lowest_versions.py > $(LOWEST)/pins.txt
+	$(LOWEST)/bin/python -m pip install --quiet --requirement $(LOWEST)/pins.txt build
+	$(LOWEST)/bin/python -m build --no-isolation --outdir $(LOWEST)/dist
+	$(LOWEST)/bin/python -m pip install --quiet --constraint $(LOWEST)/pins.txt $(LOWEST)/dist/*.whl
+	$(LOWEST)/bin/python tests/release/main_job.py
 
 browser:
 	@sh .ci/install-chromium
