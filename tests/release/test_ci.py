@@ -49,6 +49,15 @@ def test_without_a_shared_folder_tests_may_skip(tmp_path):
     assert "3 skipped" in done.stdout
 
 
+def test_a_missing_node_fails_the_dashboards_tests_where_skips_are_forbidden(tmp_path):
+    def without_node(**env):
+        command = [shutil.which("make"), "-C", ROOT, "test-dashboard"]
+        return subprocess.run(command, env={"PATH": tmp_path, **env}, capture_output=True)
+
+    assert without_node().returncode == 0
+    assert without_node(SEPMON_NO_SKIPS="1").returncode != 0
+
+
 def test_the_import_rules_catch_threads_clocks_sqlite_and_the_web_in_the_core(tmp_path):
     forbidden = ("threading", "time", "sqlite3", "fastapi")
     core = tmp_path / "sepmon_monitor"
