@@ -11,7 +11,7 @@ export function site({ baseline, ...status } = {}) {
 export function alarm(changes = {}) {
   return {
     site: "left",
-    kind: "amplitude",
+    kind: "amplitude_drop",
     category: "physiological",
     priority: "high",
     active: true,

@@ -33,7 +33,7 @@ test("the age of the last trial includes the time since its status came", () => 
 for (const link of ["connecting", "lost", "refused"]) {
   test(`with the link ${link}, a site says only what was last seen`, () => {
     assertLook({ link }, { kind: "lost", detail: "Last seen: Normal.", current: false });
-    assertLook({ link, alarms: [alarm()] }, { kind: "lost", detail: "Last seen: Amplitude." });
+    assertLook({ link, alarms: [alarm()] }, { kind: "lost", detail: "Last seen: Amplitude drop." });
   });
 }
 
@@ -118,7 +118,7 @@ test("an active alarm shows even if the status still says normal", () => {
     { alarms: [alarm()] },
     {
       kind: "alarm",
-      word: "Amplitude",
+      word: "Amplitude drop",
       detail: "Amplitude fell to 30%.",
       unacknowledged: true,
       current: true,
@@ -131,8 +131,11 @@ test("a status of alarm shows even before its alarm has come", () => {
 });
 
 test("the alarm of the highest priority leads, and the others follow", () => {
-  const alarms = [alarm({ kind: "latency", priority: "medium" }), alarm()];
-  assertLook({ alarms }, { word: "Amplitude", priority: "high", detail: "Also: latency. " });
+  const alarms = [alarm({ kind: "latency_increase", priority: "medium" }), alarm()];
+  assertLook(
+    { alarms },
+    { word: "Amplitude drop", priority: "high", detail: "Also: latency increase. " },
+  );
 });
 
 test("acknowledging an alarm does not end it", () => {
@@ -172,7 +175,7 @@ test("review speaks of the past", () => {
     { reviewing: true, statusAgeS: 600 },
     { kind: "review", word: "Was: Normal", was: "normal", current: true, ageS: null },
   );
-  assertLook({ reviewing: true, alarms: [alarm()] }, { word: "Was: Amplitude", was: "alarm" });
+  assertLook({ reviewing: true, alarms: [alarm()] }, { word: "Was: Amplitude drop", was: "alarm" });
 });
 
 test("review claims nothing of a time when the service was not running", () => {
