@@ -15,7 +15,7 @@ export function site({ baseline, ready, ...status } = {}) {
 export function alarm(changes = {}) {
   return {
     site: "left",
-    kind: "amplitude",
+    kind: "amplitude_drop",
     category: "physiological",
     priority: "high",
     active: true,
