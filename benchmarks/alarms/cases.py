@@ -27,7 +27,7 @@ from sepmon_acquisition.simulator import (
 )
 from sepmon_acquisition.simulator.oracle import true_d_prime
 from sepmon_calibration.file import Calibration
-from sepmon_calibration.matched_filter import NoResponseError
+from sepmon_dsp.errors import SepmonError
 from sepmon_service.offline import calibrate
 
 RATE_HZ = 1000.0
@@ -61,12 +61,12 @@ class Delays:
 def learn(patient: Patient) -> Calibration | None:
     try:
         return calibrate(replace(patient, duration_s=200), settings_for(patient))
-    except NoResponseError:
+    except SepmonError:
         return None
 
 
 def delays(patient: Patient, takes: int, many: bool = False, d_prime: float = 0.0) -> Delays | None:
-    """None when the baseline is refused."""
+    """None when the baseline is refused. `many` is for the curve, which shows no delay."""
     if (calibration := learn(patient)) is None:
         return None
     d_prime = d_prime or true_d_prime(patient, patient.sites[0].name)
@@ -75,8 +75,10 @@ def delays(patient: Patient, takes: int, many: bool = False, d_prime: float = 0.
     }
     result = Delays(d_prime, calibration.sites[0].d_prime, oracle, {}, 0)
     onset_s = 55.0 if many else 30.0
+    methods = ALL_METHODS if many else (SEPMON, AVERAGE, WINDOW)
     for number, (injury, change) in enumerate(INJURIES.items()):
-        methods = ALL_METHODS if many and injury != "delay" else (SEPMON, AVERAGE, WINDOW)
+        if many and injury == "delay":
+            continue
         kind = "latency_increase" if injury == "delay" else "amplitude_drop"
         # The presence test has no reason to see a delay, so nothing waits for it to.
         awaited = [method for method in methods if injury != "delay" or method != WINDOW]
@@ -89,7 +91,7 @@ def delays(patient: Patient, takes: int, many: bool = False, d_prime: float = 0.
             def over(seen: Observed, kind: str = kind, awaited: list[str] = awaited) -> bool:
                 return all(seen.trials_to_alarm(method, onset_s, kind) for method in awaited)
 
-            seen = watch(case, calibration, many=methods is ALL_METHODS, until=over)
+            seen = watch(case, calibration, many=many, every=1, until=over)
             for method in awaited:
                 count = seen.trials_to_alarm(method, onset_s, kind)
                 result.trials.setdefault((injury, method), []).append(count)
@@ -120,13 +122,20 @@ def hard_hour(patient: Patient, hours: float) -> list[ScriptEvent]:
     return script
 
 
-def quiet_hours(patient: Patient, hours: float, many: bool) -> tuple[float, dict[str, int]]:
-    """Hours that were monitored, and each method's alarms in them, all of which are false."""
+def hostile(
+    patient: Patient, hours: float, many: bool = False, every: int | None = None
+) -> Observed:
+    """Every patient alarm in these hours is false. `many` and `every` are as in `watch`."""
     script = [*patient.script, *hard_hour(patient, hours)]
     case = replace(patient, duration_s=60 + hours * 3600, script=script)
-    seen = watch(case, many=many, every=5)
+    return watch(case, many=many, every=every)
+
+
+def quiet_hours(patient: Patient, hours: float, many: bool) -> tuple[float, dict[str, int]]:
+    """Hours that were monitored, and each method's false alarms in them."""
+    seen = hostile(patient, hours, many, every=5)
     methods = ALL_METHODS if many else (SEPMON, AVERAGE, WINDOW)
-    return seen.judged_s / 3600, {method: seen.count(method) for method in methods}
+    return seen.monitored_s / 3600, {method: seen.count(method) for method in methods}
 
 
 MISHAPS: dict[str, list[ScriptEvent]] = {
@@ -147,11 +156,10 @@ def mishaps(patient: Patient) -> dict[str, tuple[int, bool, int | None]]:
     calibration, results = learn(patient), {}
     for number, (name, script) in enumerate(MISHAPS.items()):
         case = replace(patient, take=1 + number, duration_s=80, script=script)
-        healthy = watch(case, calibration, every=1000)
+        healthy = watch(case, calibration)
         injured = watch(
             replace(case, script=[*script, ResponseChange(30, amplitude=0)]),
             calibration,
-            every=1000,
             until=lambda seen: bool(seen.trials_to_alarm(SEPMON, 30, "amplitude_drop")),
         )
         results[name] = (
@@ -166,9 +174,9 @@ def slow_fade(patient: Patient) -> float | None:
     """The true level at which a fade of 2.5% a minute is announced."""
     script = [ResponseChange(60, amplitude=0.25, ramp_s=1800)]
     case = replace(patient, duration_s=1860, script=script)
-    seen = watch(case, every=1000, until=lambda seen: bool(seen.alarms[SEPMON]))
+    seen = watch(case, until=lambda seen: bool(seen.alarms[SEPMON]))
     alarms = seen.alarms[SEPMON]
-    return case.truth(patient.sites[0].name, alarms[0][0])[0] if alarms else None
+    return case.truth(patient.sites[0].name, alarms[0].time_s)[0] if alarms else None
 
 
 def one_of_four(patient: Patient) -> tuple[int | None, int]:
@@ -176,5 +184,5 @@ def one_of_four(patient: Patient) -> tuple[int | None, int]:
     calibration, names = learn(patient), [site.name for site in patient.sites]
     own = replace(patient, take=1, duration_s=80, script=[ResponseChange(20, 0, site=names[0])])
     others = replace(own, take=2, script=[ResponseChange(20, 0, site=name) for name in names[1:]])
-    seen = watch(own, calibration, every=1000, until=lambda seen: bool(seen.alarms[SEPMON]))
-    return seen.trials_to_alarm(SEPMON, 20), watch(others, calibration, every=1000).count(SEPMON)
+    seen = watch(own, calibration, until=lambda seen: bool(seen.alarms[SEPMON]))
+    return seen.trials_to_alarm(SEPMON, 20), watch(others, calibration).count(SEPMON)

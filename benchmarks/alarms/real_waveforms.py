@@ -60,7 +60,6 @@ def inomed_series(folder: Path, seed: int) -> tuple[int, int | None]:
     patient = Patient(seed=seed, channels=1, sampling_rate_hz=2 * RATE_HZ, sites=[_SITE])
     seen = watch(
         replace(patient, duration_s=starts_s[-1] + _TRACE_S, script=script),
-        every=1000,
         until=lambda seen: seen.trials_to_alarm(SEPMON, fall_s, "amplitude_drop") is not None,
     )
     return seen.count(SEPMON, fall_s), seen.trials_to_alarm(SEPMON, fall_s, "amplitude_drop")

@@ -18,7 +18,8 @@ from sepmon_calibration.fit import calibrate_site
 from sepmon_calibration.settings import CalibrationSettings
 from sepmon_calibration.trials import Trials
 from sepmon_dsp.arrays import Floats
-from sepmon_dsp.evidence.scoring import ON_TIME, EvidenceEstimator
+from sepmon_dsp.evidence.candidates import ON_TIME
+from sepmon_dsp.evidence.scoring import EvidenceEstimator
 from sepmon_dsp.separation import Separation, separate
 from sepmon_dsp.separation.single_trial import response_filter
 from sepmon_service.pages.tables import Table
@@ -112,7 +113,7 @@ def _correlations(subject: Subject, unconverged: Counter[str]) -> Iterator[tuple
         if size:
             waveforms = measure(unmasked, trials, "").waveforms_uv
             yield from ((UNMASKED, _r(at_cz * w[5:], on_grid[5:])) for w in waveforms)
-            evidence = EvidenceEstimator(calibration.evidence)
+            evidence = EvidenceEstimator(calibration.evidence, calibration.candidates)
             for trial in trials.samples_uv:
                 ratio = evidence.score(trial, ON_TIME).ratios[ON_TIME]
                 yield MATCHED, _r(at_cz * ratio * calibration.estimate_uv[5:], on_grid[5:])

@@ -10,6 +10,7 @@ from benchmarks.common import FIRST_SEED, settings_for
 from benchmarks.speed.processes import free_port, running, serve_arguments, wait_until_healthy
 from sepmon_acquisition.simulator import Patient
 from sepmon_acquisition.simulator.files import write_patient
+from sepmon_calibration.channels import site_channels
 from sepmon_calibration.trials import collect
 from sepmon_monitor.baseline import BaselineJob
 
@@ -43,9 +44,10 @@ def calibration(folder: Path, scale: float) -> None:
     patient = Patient(FIRST_SEED, channels=32, duration_s=62)
     settings, times = settings_for(patient), []
     collector = collect(patient, settings.site, most=300)[0]
+    channels = site_channels(settings.site[0], settings.site, patient.montage)
     for _ in range(4):
         began = time.monotonic()
-        BaselineJob(settings.site[0], 1, collector, (list(range(32)), []), 5000, settings).learn()
+        BaselineJob(settings.site[0], 1, collector, channels, settings).learn()
         times.append(time.monotonic() - began)
     print(f"Learning 32 channels, 300 trials: {np.median(times[1:]):.1f} s")
     header, *_, config, _ = write_patient(patient, folder / "baseline.vhdr")

@@ -10,9 +10,9 @@ from statsmodels.tsa.statespace.kalman_smoother import KalmanSmoother
 
 from benchmarks.common import FIRST_SEED, settings_for
 from sepmon_acquisition.simulator import Patient
+from sepmon_calibration.estimator import WaveformEstimator
 from sepmon_calibration.model import SiteCalibration
 from sepmon_calibration.trials import collect
-from sepmon_calibration.estimator import WaveformEstimator
 from sepmon_dsp.grid import LENGTH, PRE_MS
 from sepmon_dsp.waveform import features
 from sepmon_dsp.waveform.wavelet import FREQUENCIES_HZ, OMEGA
