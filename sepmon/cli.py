@@ -1,6 +1,8 @@
 """The `sepmon` command line."""
 
+import codecs
 import importlib
+import io
 import os
 import pkgutil
 import sys
@@ -11,6 +13,8 @@ import typer
 import sepmon
 from sepmon import commands
 from sepmon_dsp.errors import SepmonError
+
+_LOOK_ALIKES = {"µ": "u", "×": "x", "±": "+/-", "–": "-", "−": "-", "′": "'"}
 
 
 def _show_version(wanted: bool) -> None:
@@ -47,11 +51,28 @@ def build_app() -> typer.Typer:
     return app
 
 
+def _spell_out(error: UnicodeError) -> tuple[str, int]:
+    """Stand in for what a terminal cannot encode. The escapes are TOML's, so they can be pasted."""
+    if not isinstance(error, UnicodeEncodeError):
+        raise error
+    letter = error.object[error.start]
+    escape = f"\\u{ord(letter):04x}" if ord(letter) <= 0xFFFF else f"\\U{ord(letter):08x}"
+    return _LOOK_ALIKES.get(letter, escape), error.start + 1
+
+
+def _print_in_any_encoding() -> None:
+    codecs.register_error("sepmon", _spell_out)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="sepmon")
+
+
 def main() -> None:
     """Run the command line. Bad input ends with a message and status 1, never a traceback."""
     # The matrices are small: BLAS threads would only take the cores from ingest and the server.
     for variable in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS"):
         os.environ.setdefault(variable, "1")
+    _print_in_any_encoding()
     try:
         build_app()(prog_name="sepmon")
     except (SepmonError, OSError) as error:
