@@ -27,6 +27,25 @@ def test_a_clinical_case_is_written_as_its_options_describe(tmp_path, montage):
     np.testing.assert_allclose(read, made, atol=1e-3)
 
 
+def test_simulating_again_replaces_only_a_configuration_that_is_as_it_was_written(tmp_path):
+    def again(mains):
+        simulate(tmp_path / "case.vhdr", duration=1, rate=1000, channels=1, mains=mains)
+        return {path.name: path.read_text("utf-8") for path in tmp_path.glob("*.toml")}
+
+    again(50)
+    assert ["mains_hz = 60" in text for text in again(60).values()] == [True]
+    edited = {}
+    for name, next_name in [
+        ("case.toml", "case.simulated.toml"),
+        ("case.simulated.toml", "case.simulated-2.toml"),
+    ]:
+        edited[name] = (tmp_path / name).read_text("utf-8") + "[alarms]\nconfirm_s = 3\n"
+        (tmp_path / name).write_text(edited[name], "utf-8")
+        written = again(50)
+        assert "confirm_s" not in written.pop(next_name)
+        assert written == edited
+
+
 def test_an_unknown_montage_is_answered_with_the_known_ones(tmp_path):
     with pytest.raises(SepmonError, match="leg, arm"):
         simulate(tmp_path / "case.vhdr", montage="foot")

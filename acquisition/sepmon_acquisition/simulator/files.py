@@ -1,6 +1,7 @@
 """Write a simulated patient as a BrainVision recording, with its configuration and its truth."""
 
 import csv
+import zlib
 from pathlib import Path
 
 from sepmon_acquisition.files.brainvision_writer import BrainVisionPaths, open_brainvision
@@ -17,11 +18,9 @@ def write_patient(patient: Patient, path: Path) -> list[Path]:
     if path.suffix.lower() != ".vhdr":
         raise SepmonError(f"The simulator writes BrainVision: name the file {path.stem}.vhdr.")
     files = BrainVisionPaths.beside(path)
-    config, truth = path.with_suffix(".toml"), path.with_suffix(".truth.csv")
+    config, truth = _place_for_configuration(path), path.with_suffix(".truth.csv")
     if path.exists() and "sepmon simulate" not in path.read_text("latin-1"):
         raise SepmonError(f"{path} exists and is no simulation. Choose another name.")
-    if config.exists() and "sepmon simulate" not in config.read_text("latin-1"):
-        config = path.with_suffix(".simulated.toml")
     path.parent.mkdir(parents=True, exist_ok=True)
     labels, rate_hz = patient.montage.labels, patient.sampling_rate_hz
     names = {site.trigger: site.name for site in patient.sites}
@@ -41,6 +40,23 @@ def write_patient(patient: Patient, path: Path) -> list[Path]:
     return [path, files.data, files.markers, config, truth]
 
 
+def _place_for_configuration(path: Path) -> Path:
+    """The first name beside `path` that holds nothing of the user's."""
+    config, count = path.with_suffix(".toml"), 0
+    while config.exists():
+        first, _, rest = config.read_text("utf-8", errors="replace").partition("\n")
+        if first == f"# {_signature(rest)}":
+            break
+        count += 1
+        config = path.with_suffix(".simulated.toml" if count == 1 else f".simulated-{count}.toml")
+    return config
+
+
+def _signature(text: str) -> str:
+    """A first line whose checksum shows whether the text under it has been edited since."""
+    return f"{_SIGNATURE} ({zlib.crc32(text.encode()):08x})"
+
+
 def _configuration(patient: Patient, name: str) -> str:
     """It declares no subcortical channel: a baseline finds those, as it would in a patient."""
     name = "".join(letter if letter.isalnum() else "-" for letter in name)
@@ -53,4 +69,4 @@ def _configuration(patient: Patient, name: str) -> str:
             for site in patient.sites
         ],
     }
-    return toml_text(settings, comment=_SIGNATURE)
+    return toml_text(settings, comment=_signature(toml_text(settings)))
