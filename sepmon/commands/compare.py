@@ -30,7 +30,8 @@ def compare(
     out: Annotated[Path, typer.Option(help="The folder for the report.")] = Path("comparison"),
     site: Annotated[str | None, typer.Option(help="One site. By default, each in turn.")] = None,
     method: Annotated[
-        list[str] | None, typer.Option(help="Try only this method. May be repeated.")
+        list[str] | None,
+        typer.Option(metavar="TEXT", help="Try only this method. May be repeated."),
     ] = None,
     trials: Annotated[int, typer.Option(help="How many of the first good trials to use.")] = 500,
 ) -> None:

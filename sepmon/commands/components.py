@@ -30,7 +30,9 @@ def components(
     ] = None,
     split: Annotated[
         list[int] | None,
-        typer.Option(help="The number of the first average of a new period. May be repeated."),
+        typer.Option(
+            metavar="N", help="The number of the first average of a new period. May be repeated."
+        ),
     ] = None,
 ) -> None:
     """Find the stable time-frequency components of many averages, by matching pursuit."""

@@ -35,7 +35,10 @@ def simulate(
     seed: Annotated[int, Option(min=0, help="The same seed gives the same patient.")] = 0,
     event: Annotated[
         list[str] | None,
-        Option(help="What happens when, such as 90:amplitude=0.3 or 70-75:cautery. Repeatable."),
+        Option(
+            metavar="TEXT",
+            help="What happens when, such as 90:amplitude=0.3 or 70-75:cautery. Repeatable.",
+        ),
     ] = None,
     montage: Annotated[
         str | None,
