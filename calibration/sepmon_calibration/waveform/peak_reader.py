@@ -5,8 +5,6 @@ is split into waves, and each has a Kalman estimator of its own behind the same 
 outputs still overlap, so they are unmixed: each peak's reading is blind to every other wave.
 """
 
-from itertools import pairwise
-
 import numpy as np
 
 from sepmon_calibration.waveform.fit import WaveformModel
@@ -16,11 +14,7 @@ from sepmon_dsp.grid import LENGTH, PRE_MS, TIMES_MS, WAVEFORM_LENGTH
 from sepmon_dsp.waveform.kalman import smooth, state_space
 from sepmon_dsp.waveform.models import fit_evoked
 from sepmon_dsp.waveform.wavelet import apply_mask
-
-_BORDERS = (-0.65, 0.45, 1.65)
-"""Between the waves, in units of the time between the peaks, from the first."""
-_LEAST_WAVE = 0.04
-"""A wave with less of the response's energy is left with the peak beside it."""
+from sepmon_dsp.waveform.waves import split_waves
 
 
 class PeakReader:
@@ -30,7 +24,13 @@ class PeakReader:
         self._peaks_ms = peaks_ms
         response = np.zeros(LENGTH)
         response[evidence.window] = waveform.spatial @ evidence.response_uv
-        self._waves, self._follows = _waves(response, peaks_ms)
+        self._waves = split_waves(response, peaks_ms, waveform.high_pass)
+        heights = np.array([np.interp(peaks_ms, TIMES_MS, wave) for wave in self._waves]).T
+        totals = heights.sum(axis=1, keepdims=True)
+        # A peak that hardly leaves the zero line has no shares to speak of.
+        clear = np.abs(totals) > 0.5 * np.abs(heights).max(axis=1, keepdims=True)
+        self._shares = np.where(clear, heights / np.where(clear, totals, 1), np.eye(*heights.shape))
+        """Each wave's share in each peak's height."""
         masking = apply_mask(np.eye(LENGTH), waveform.stages.mask)[:, PRE_MS:]
         readouts = []
         for wave in self._waves:
@@ -54,31 +54,15 @@ class PeakReader:
             peaks_ms[0] / self._peaks_ms[0], np.diff(peaks_ms)[0] / np.diff(self._peaks_ms)[0]
         )
         waves, readouts = [], []
-        for wave, rows, peak in zip(self._waves, self._readouts, self._follows, strict=True):
+        for wave, rows, peak in zip(self._waves, self._readouts, (0, 1, 1), strict=False):
             sources = self._peaks_ms[peak] + (TIMES_MS - peaks_ms[peak]) / max(stretch, 1.0)
             moving = np.sinc(sources[:, None] - TIMES_MS)
             waves.append(moving @ wave)
             readouts += list(rows @ moving.T)
         slopes = [-np.gradient(wave) for wave in waves[:2]]
-        shapes, rows = np.array([*waves[:2], *slopes, *waves[2:]]), np.array(readouts)
+        shapes, rows = np.array([*slopes, *waves]), np.array(readouts)
         rows /= np.linalg.norm(rows, axis=1, keepdims=True) + 1e-300
         seen = rows @ self._high_pass @ shapes.T
         weights = np.linalg.solve(rows @ rows.T + 1e-4 * np.eye(len(rows)), seen)
-        return np.asarray((np.linalg.pinv(seen.T @ weights) @ weights.T @ rows)[:4] @ self._before)
-
-
-def _waves(response: Floats, peaks_ms: Floats) -> tuple[Floats, list[int]]:
-    """Both peaks' waves, then any before and after them; and the peak that each moves with."""
-    gap_ms = peaks_ms[1] - peaks_ms[0]
-    steps = [(1 + np.tanh((TIMES_MS - peaks_ms[0] - at * gap_ms) / 1.5)) / 2 for at in _BORDERS]
-    early, first, second, late = (
-        response * (begun - ended) for begun, ended in pairwise([np.ones(LENGTH), *steps, 0])
-    )
-    waves, follows = [first, second], [0, 1]
-    for peak, wave in enumerate((early, late)):
-        if wave @ wave > _LEAST_WAVE * response @ response:
-            waves.append(wave)
-            follows.append(peak)
-        else:
-            waves[peak] = waves[peak] + wave
-    return np.array(waves), follows
+        delays, sizes = np.split(np.linalg.pinv(seen.T @ weights) @ weights.T @ rows, [2])
+        return np.asarray(np.vstack([self._shares @ sizes, delays]) @ self._before)

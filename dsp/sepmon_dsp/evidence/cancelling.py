@@ -36,16 +36,17 @@ def time_courses(signals: Floats, weights: Floats, usual: Floats) -> Floats:
 
     Noise left in a course would make it cancel only a part of the interference.
     """
-    from scipy.fft import dct, idct
-    from scipy.ndimage import uniform_filter1d
-
     shares = weights / weights.sum()
-    spectra = dct(signals - usual, norm="ortho")
+    times = np.arange(signals.shape[-1])
+    cosines = np.cos(np.pi * np.outer(times + 0.5, times) / len(times))
+    cosines /= np.linalg.norm(cosines, axis=0)
+    spectra = (signals - usual) @ cosines
     mean = np.tensordot(shares, spectra, 1)
     noise = np.tensordot(shares**2, (spectra - mean) ** 2, 1) / (1 - shares @ shares)
-    clarity = uniform_filter1d(mean**2 / (noise + 1e-300), 5)
+    nearby = np.abs(np.subtract.outer(times, times)) <= 2
+    clarity = mean**2 / (noise + 1e-300) @ (nearby / nearby.sum(axis=0))
     gains = np.where(clarity > 2, 1 - 1 / np.maximum(clarity, 2), 0.01)
-    courses = idct(gains * mean, norm="ortho")
+    courses = gains * mean @ cosines.T
     return np.asarray(courses / (np.linalg.norm(courses, axis=1, keepdims=True) + 1e-300))
 
 

@@ -28,7 +28,8 @@ AVERAGE_OUTLIER = 1e-6
 
 _AMPLITUDE_DRIFT = 1e-4
 """Variance a second: 8% in a minute, 25% in ten."""
-_LATENCY_DRIFT = 0.01**2 / 60
+LATENCY_DRIFT = 0.01**2 / 60
+"""Variance a second, of the latency as a ratio: 1% in a minute."""
 _SHAPE_S = 60.0
 """The shape is drawn afresh about this often."""
 _OTHER_SHAPE = 0.008
@@ -64,9 +65,11 @@ class ChangeDetector:
         uncertainty: float,
         outlier: float = OUTLIER,
         shapes: int = PLAIN_SHAPES,
+        latency_drift: float = LATENCY_DRIFT,
     ) -> None:
         self._jumps_per_s = false_alarms_per_hour / 3600 * CERTAINTY / (1 - CERTAINTY)
         self._variability, self._uncertainty, self._outlier = variability, uncertainty, outlier
+        self._latency_drift = latency_drift
         priors = np.where(np.arange(shapes) < PLAIN_SHAPES, 1.0, _OTHER_SHAPE)
         self._shapes = (priors / priors.sum()).astype(np.float32)
         self._row_jumps = np.outer(priors, _LATENCY_JUMPS).ravel().astype(np.float32)
@@ -89,7 +92,7 @@ class ChangeDetector:
     def update(self, evidence: Evidence, elapsed_s: float) -> None:
         """Take in a trial that came `elapsed_s` after the one before."""
         size_drift = _AMPLITUDE_DRIFT * elapsed_s / _SIZE_STEP**2
-        latency_drift = _LATENCY_DRIFT * elapsed_s / _LATENCY_STEP**2
+        latency_drift = self._latency_drift * elapsed_s / _LATENCY_STEP**2
         steps = int(min(max(size_drift, latency_drift), 50.0) / 0.4) + 1
         for _ in range(steps):
             across, along = min(size_drift / steps, 0.4) / 2, min(latency_drift / steps, 0.4) / 2
@@ -200,7 +203,9 @@ def _jump(
             for place in range(_LATENCIES):
                 by_latency[place] += shape[place]
         resized = np.float32(jump * _SIZE_JUMPS[size])
-        moved = np.float32(jump * (by_latency.sum() + _BOTH_JUMP * _SIZE_JUMPS[size]))
+        # No injury makes a response both larger and later at once.
+        both = _BOTH_JUMP * _SIZE_JUMPS[size] * (AMPLITUDES[size] <= 1.2)
+        moved = np.float32(jump * (by_latency.sum() + both))
         for row in range(rows):
             cells[row] = stay * cells[row] + resized * by_row[row] + moved * row_jumps[row]
         for index in range(len(shapes)):

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sepmon_dsp.arrays import Floats, Floats32, Ints, kernel
-from sepmon_dsp.evidence.candidates import ON_TIME, Candidates
+from sepmon_dsp.evidence.candidates import LATENCY_RATIOS, ON_TIME, Candidates
 from sepmon_dsp.evidence.model import EvidenceModel
 from sepmon_dsp.evidence.whitening import Whitener, noise_moments
 from sepmon_dsp.grid import LENGTH, PRE_MS, TIMES_MS, between
@@ -15,8 +15,10 @@ _MEMORY_TRIALS = 600
 _RECENT_TRIALS = 8
 _LOCKED_TRIALS = 60
 _SLIDE_MS = 3
-_CAUTIOUS = 1.5
+_SCATTER_Z, _CAUTIOUS = 2.5, 1.3
 _NEARBY = 4
+_SLOWEST = len(LATENCY_RATIOS) - 1
+_AGREEMENT = 0.2
 _FAINTEST = 5.0
 """A candidate with this many times the on-time variance can hardly be seen. It is ruled out, as it
 would otherwise explain a lost response as a whole one that is out of sight."""
@@ -31,6 +33,22 @@ class Evidence:
 
     ratios: Floats
     variances: Floats
+
+
+@dataclass(frozen=True)
+class Tryout:
+    """How an estimator did on some trials."""
+
+    variance: float
+    """Of a score near the baseline's latency."""
+    scores: Floats
+    """Each trial's, on time."""
+
+    def agrees_with(self, other: "Tryout") -> bool:
+        """Whether both read the same trials as a response of the same size."""
+        differences = self.scores - other.scores
+        error = differences.std(ddof=1) / np.sqrt(len(differences))
+        return bool(abs(differences.mean()) < _AGREEMENT + 3 * error)
 
 
 class EvidenceEstimator:
@@ -65,8 +83,9 @@ class EvidenceEstimator:
         self._residuals = np.empty((32, len(keep), LENGTH))
         self._stored = self._stale = 0
         self._row = -1
-        # The recent noise against the model's: along the filter, and across all frequencies.
-        self._recent = np.ones(2)
+        # The recent noise against the model's: along the present filter, across all frequencies,
+        # and along the slowest filter.
+        self._recent = np.ones(3)
         self._nuisances = (
             model.nuisances if courses is None else np.vstack([model.nuisances, courses])
         )
@@ -83,12 +102,12 @@ class EvidenceEstimator:
         """The same at the model's noise level."""
         return float(self._variances[ON_TIME] + self._excess[ON_TIME] / self._recent[0])
 
-    def try_out(self, trials: Floats, average_uv: Floats, own_variance: float) -> float:
+    def try_out(self, trials: Floats, average_uv: Floats, own_variance: float) -> Tryout:
         """Start from these (trials, channels, ms), oldest first, whose locked part is `average_uv`.
 
         Interference that varies from trial to trial is noise that comes only with the response,
         where the noise model does not look. So what the scores really scatter by is added to their
-        variances, beyond the `own_variance` of the response. Returns a typical variance.
+        variances, beyond the `own_variance` of the response.
         """
         self._locked = self._mixtures @ average_uv
         scored = [self.score(trial, ON_TIME) for trial in trials]
@@ -98,10 +117,13 @@ class EvidenceEstimator:
         self._locked = self._mixtures @ average_uv
         # The largest step may be a true change of the response.
         scatter = np.sort(np.diff(ratios, axis=0) ** 2, axis=0)[:-1].mean(axis=0) / 2
-        self._excess = _CAUTIOUS * np.maximum(scatter - expected.mean(axis=0) - own_variance, 0)
+        usual = expected.mean(axis=0) + own_variance
+        chance = 1 + _SCATTER_Z * np.sqrt(3 / len(trials))
+        self._excess = np.where(scatter > chance * usual, _CAUTIOUS * (scatter - usual), 0.0)
         self._rule_out()
         nearby = slice(ON_TIME - _NEARBY, ON_TIME + _NEARBY + 1)
-        return float(np.mean((self._variances * self._recent[0] + self._excess)[nearby]))
+        typical = np.mean((self._variances * self._recent[0] + self._excess)[nearby])
+        return Tryout(float(typical), ratios[:, ON_TIME])
 
     def score(self, trial: Floats, row: int) -> Evidence:
         """Score (channels, ms). The noise is read along the filter of the present candidate."""
@@ -109,14 +131,18 @@ class EvidenceEstimator:
             self.learn_noise()
         if row != self._row:
             self._row, self._template = row, self._candidates.template(row) @ self._keep.T
-            self._filter = self._weights[row] @ self._filters
-        ratios, noise = _score(
-            trial, self._mixtures, self._filters, self._weights, self._filter, self._template,
-            self._start, self._slides, self._locked, self._average, self._variances[row],
+            self._probes = self._weights[[row, _SLOWEST]] @ self._filters
+            gaps = np.log(np.diff(self._candidates.peaks_ms)[:, 0])
+            self._slowness = np.clip((gaps - gaps[row]) / (gaps[_SLOWEST] - gaps[ON_TIME]), 0, 1.5)
+        ratios, noise, slow_noise = _score(
+            trial, self._mixtures, self._filters, self._weights, self._probes, self._template,
+            self._start, self._slides, self._locked, self._average, self._variances[[row, _SLOWEST]],
             self._roughness, self._recent, self._residuals[self._stored],
         )  # fmt: skip
         self._stored += 1
-        return Evidence(ratios, self._variances * noise + self._added)
+        # A burst of slow waves, as at induction, is noise to the broad candidates above all.
+        noises = noise + max(slow_noise - noise, 0.0) * self._slowness
+        return Evidence(ratios, self._variances * noises + self._added)
 
     def learn_noise(self) -> None:
         """Fold the latest trials' noise into the model, and now and then redo the filters.
@@ -130,10 +156,11 @@ class EvidenceEstimator:
         self._moments += self._stored / _MEMORY_TRIALS * (fresh - self._moments)
         self._stale, self._stored = self._stale + self._stored, 0
         if self._stale >= _REFIT_TRIALS:
-            before, self._stale = self._variances[ON_TIME] * self._recent[0], 0
+            rows = [ON_TIME, _SLOWEST]
+            before, self._stale = self._variances[rows] * self._recent[::2], 0
             self._fit()
             # Until new trials tell otherwise, the noise is taken to be no less than it was.
-            self._recent[0] = before / self._variances[ON_TIME]
+            self._recent[::2] = before / self._variances[rows]
 
     def _rule_out(self) -> None:
         variances = self._variances * self._recent[0] + self._excess
@@ -189,18 +216,19 @@ def _score(
     mixtures: Floats,
     filters: Floats32,
     weights: Floats32,
-    present: Floats32,
+    probes: Floats32,
     template: Floats,
     start: int,
     slides: Ints,
     locked: Floats,
     average: Floats,
-    variance: float,
+    variances: Floats,
     roughness: Floats,
     recent: Floats,
     residual: Floats,
-) -> tuple[Floats, float]:
-    """The scores, and this trial's noise variance as a multiple of the model's."""
+) -> tuple[Floats, float, float]:
+    """The scores, and this trial's noise along each of two `probes`, as multiples of `variances`."""
+    present, variance = probes[0], variances[0]
     count, length, width = len(mixtures), trial.shape[1], len(template)
     residual[:] = 0
     samples = np.empty(length * count, dtype=np.float32)
@@ -230,7 +258,7 @@ def _score(
         for time in range(start + 1, start + width):
             steps += (residual[row, time] - residual[row, time - 1]) ** 2
         rough += steps / ((width - 1) * roughness[row] * count)
-    local = rough
+    local = slow = rough
     if len(slides) >= 8:
         departure = _dot(present, window)
         local = _slide(present, samples, departure, template, start, slides)
@@ -238,9 +266,10 @@ def _score(
             # In a clean trial even the late waves, which the template leaves out, would show.
             local = min(local, _slide(present, samples, departure, average, 0, slides))
         local /= variance
+        slow = _slide(probes[1], samples, departure, template, start, slides) / variances[1]
 
     burst = rough / recent[1]
-    for index, value in enumerate((local, rough)):
+    for index, value in enumerate((local, rough, slow)):
         rate = 0.5 if value < recent[index] / 3 else 1 / _RECENT_TRIALS
         recent[index] += rate * (min(value, 4 * recent[index]) - recent[index])
     # One trial's reading is rough, so it counts only when it stands clearly above the recent ones.
@@ -250,4 +279,4 @@ def _score(
         for time in range(length):
             locked[row, time] += residual[row, time] / (_LOCKED_TRIALS * surprise)
             residual[row, time] /= np.sqrt(surprise)
-    return ratios, noise
+    return ratios, noise, max(recent[2], slow / 2)

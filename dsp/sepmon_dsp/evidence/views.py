@@ -34,7 +34,8 @@ class Views:
         noise = keep @ _band_covariance(model.moments, width_ms) @ keep.T
         noise += 1e-3 * np.trace(noise) / len(noise) * np.eye(len(noise))
         whitening = np.linalg.solve(np.linalg.cholesky(noise), keep)
-        _, sizes, directions = np.linalg.svd(self.band @ model.template @ whitening.T)
+        response = candidates.template(ON_TIME)
+        _, sizes, directions = np.linalg.svd(self.band @ response @ whitening.T)
         self.own = int(np.sum(sizes**2 >= min(_OWN_SHARE * np.sum(sizes**2), sizes[0] ** 2)))
         scale = float(np.linalg.norm(sizes)) + 1e-150
         mixing = directions @ whitening / scale
@@ -45,8 +46,8 @@ class Views:
         """The variance of each value of the baseline's average."""
 
         # All that the baseline had locked to the stimulus may come and go without being news.
-        template = self.band @ model.template @ mixing.T
-        rest = self.band @ model.locked[:, self._window].T @ mixing.T - template
+        template = self.band @ response @ mixing.T
+        rest = self.band @ (model.locked[:, self._window].T - model.template) @ mixing.T
         courses, sizes, patterns = np.linalg.svd(rest, full_matrices=False)
         chance = 1.5 * np.sqrt(self.baseline_error) * np.sum(np.sqrt(rest.shape))
         known = [np.outer(courses[:, at], patterns[at]) for at in np.flatnonzero(sizes > chance)]

@@ -13,8 +13,8 @@ _SYSTEMIC = "anaesthesia, blood pressure or temperature"
 _ORIGINS: dict[Origin | None, str] = {
     None: "",
     "peripheral": "The peripheral response changed too: check the stimulator and the limb.",
-    "subcortical": " The subcortical response has changed: the cause is at or below the brainstem.",
-    "cortical": " The subcortical response holds: consider anaesthesia, or the brain itself.",
+    "subcortical": " The subcortical response has changed: look at or below the brainstem.",
+    "cortical": " The subcortical response holds: look to the anaesthesia and the brain.",
 }
 Limb = tuple[str, str]
 
@@ -35,7 +35,7 @@ def pattern_hint(
         "peripheral" if "peripheral" in origins else origins.pop() if len(origins) == 1 else None
     )
     pattern, message = _pattern(
-        affected, limbs(normal) - affected, limbs([site.name for site in sites])
+        affected, limbs(normal) - affected, limbs([site.name for site in sites]), origin
     )
     if origin == "peripheral":
         pattern, message = origin, ""
@@ -45,7 +45,9 @@ def pattern_hint(
     )
 
 
-def _pattern(affected: set[Limb], spared: set[Limb], recorded: set[Limb]) -> tuple[str | None, str]:
+def _pattern(
+    affected: set[Limb], spared: set[Limb], recorded: set[Limb], origin: Origin | None
+) -> tuple[str | None, str]:
     kinds, sides = {kind for kind, _ in affected}, {side for _, side in affected}
     if not affected:
         return None, "No physiological alarm is active."
@@ -61,12 +63,15 @@ def _pattern(affected: set[Limb], spared: set[Limb], recorded: set[Limb]) -> tup
         )
     elif len(sides) == 1:
         pattern, seen = "one_side", "Arm and leg of one side are affected"
-        cause = "the other hemisphere or the cord"
+        cause = "the pathway of that side"
     elif affected == recorded:
         seen = "All limbs are affected" if len(affected) > 3 else "All recorded limbs are affected"
-        return "all_limbs", f"{seen}: consider {_SYSTEMIC}, and the cervical cord."
+        cord = "" if origin == "cortical" else ", and the cervical cord"
+        return "all_limbs", f"{seen}: consider {_SYSTEMIC}{cord}."
     else:
         return "several", "Several limbs are affected."
+    if origin and spared:
+        return pattern, f"{seen}."  # The pathway says more of the cause than the limbs do.
     if not spared:
         return (
             pattern,

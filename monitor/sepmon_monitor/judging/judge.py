@@ -13,6 +13,7 @@ from sepmon_calibration.trials import NO_ARTIFACT
 from sepmon_dsp.arrays import Floats
 from sepmon_dsp.evidence.scoring import Evidence
 from sepmon_monitor.events import Alarm, PhysiologicalKind, Status
+from sepmon_monitor.judging.input_watch import INPUT_CHANGED, GainWatch, WiringWatch
 from sepmon_monitor.judging.lower import LowerResponse
 from sepmon_monitor.judging.response import Response
 from sepmon_monitor.judging.rules.amplitude import AmplitudeRule
@@ -21,7 +22,7 @@ from sepmon_monitor.judging.rules.finding import Finding, Moment, brief_trials
 from sepmon_monitor.judging.rules.latency import LatencyRule
 from sepmon_monitor.judging.rules.plain_averages import PlainAverages
 from sepmon_monitor.judging.shown.display import Display
-from sepmon_monitor.judging.stimulus import INPUT_CHANGED, ArtifactWatch, GainWatch
+from sepmon_monitor.judging.stimulus import ArtifactWatch
 from sepmon_monitor.judging.tracking import Tracker
 from sepmon_monitor.settings import AlarmSettings
 
@@ -29,7 +30,8 @@ _AVERAGING_S = 30.0
 """An average took at least this long to record, whatever times its file gives."""
 _FIRST_LOOK_TRIALS, _WARY_TRIALS = 8, 64
 """Trials before a new judge can see interference: if it is strong, and if it is weak."""
-_GAIN_TRIALS = 4
+_INPUT_TRIALS = 12
+"""A change of the input may have spoilt so many trials before it shows."""
 _UNKNOWN_LEVEL = 0.25
 
 
@@ -72,6 +74,9 @@ class Judge:
         self._lower = [each for each in (self.peripheral, self.subcortical) if each]
         self._artifact = ArtifactWatch(calibration, channels.cortical)
         self.gain = GainWatch(calibration)
+        self._leads = sorted({channel for group in channels for channel in group})
+        labels = [montage.labels[channel] for channel in self._leads]
+        self.wiring = WiringWatch(labels, calibration.evidence.span_ms)
         self.plain = PlainAverages(calibration, settings)
         self.display = Display(calibration, tracker, settings, averaged)
         self._confirmation = Confirmation(1 - settings.amplitude_drop_percent / 100)
@@ -140,10 +145,11 @@ class Judge:
         )
         self._average(trial)
         kept = self._rules if self.unsettled else self.plain.held
-        findings = self._response.decide(moment, kept)
+        findings = [] if self.wiring.suspicious else self._response.decide(moment, kept)
         self._follow(findings, score, variance, interval_s)
         for lower in self._lower:
-            findings += lower.judge(epoch, screening, moment)
+            findings += lower.judge(epoch, screening, moment, lambda: self._calm(interval_s))
+        self._notice_rewinds()
         return Verdict(fields, findings)
 
     def tick(self, interval_s: float) -> list[Finding]:
@@ -156,7 +162,10 @@ class Judge:
         brief, waxing = brief_trials(self.settings, interval_s), self.amplitude.waxing.size
         findings = self.plain.review(self.tracker.broken, brief, waxing, interval_s)
         if self.tracker.trouble:
-            return []  # Interference bends an average too, which then only casts doubt.
+            # Interference bends an average too. It can put a peak anywhere, but seldom flattens
+            # one: that casts doubt on the site.
+            self.plain.held.pop("latency_increase", None)
+            return []
         findings = [each for each in findings if not self._rules[each.kind].active]
         for finding in findings:
             self._rules[finding.kind].accept(finding)
@@ -165,15 +174,17 @@ class Judge:
     def _screen(
         self, epoch: Epoch, trial: Floats, screening: Screening, interval_s: float
     ) -> Evidence | str:
-        tracker, before = self.tracker, self.gain.changed
+        tracker, before = self.tracker, self.gain.changed or self.wiring.swapped
         if not self.averaged:
             self.gain.add(trial, tracker.pick(epoch.artifact_uv))
-        if set(self.gain.changed) - set(before) and len(before) == 0:
-            self._response.rewind(_GAIN_TRIALS, interval_s)
+            if not screening.faults[self._leads].any():
+                self.wiring.add(epoch.samples_uv[self._leads])
+        if not before and (self.gain.changed or self.wiring.swapped):
+            self._response.rewind(_INPUT_TRIALS, interval_s)
             self._notice_rewinds()
             for lower in self._lower:
-                lower.rewind(_GAIN_TRIALS, interval_s)
-        if self.gain.blind:
+                lower.rewind(_INPUT_TRIALS, interval_s)
+        if self.gain.blind or self.wiring.swapped:
             return INPUT_CHANGED
         broken, troubled = tracker.broken, tracker.trouble
         tracker.follow(screening.failed | {tracker.channels[row] for row in self.gain.changed})
@@ -191,6 +202,18 @@ class Judge:
             epoch.artifact_uv, screening.failed, evidence.ratios[row], evidence.variances[row]
         )
         return NO_ARTIFACT if gone else evidence
+
+    def _calm(self, interval_s: float) -> bool:
+        """Whether a change in the neck's channels can be taken for one of the response there.
+
+        Interference in the cortical channels is likely to be in those too. And a cortical response
+        that is whole but very late has a subcortical one beneath it, which may have left its window.
+        """
+        if self.wiring.suspicious or self.amplitude.active:
+            return not self.wiring.suspicious
+        return not (self.latency.active or self.tracker.trouble) and self._response.trusted(
+            interval_s
+        )
 
     def _average(self, trial: Floats) -> None:
         tracker = self.tracker
@@ -215,7 +238,6 @@ class Judge:
             quiet = not any(rule.likely_past and not rule.active for rule in rules)
             if shown and quiet and not self.unsettled:
                 self._confirmation.confirmed = self._response.trusted(interval_s)
-        self._notice_rewinds()
 
     def _notice_rewinds(self) -> None:
         if self._rewinds != self._response.rewinds:

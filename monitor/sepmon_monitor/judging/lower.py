@@ -1,5 +1,6 @@
 """A response below the cortex. A subcortical fall alarms; a peripheral one only explains."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Literal
 
@@ -17,6 +18,10 @@ from sepmon_monitor.settings import AlarmSettings
 _FRESH_S = 3.0
 _SMALLER, _LATER = 0.65, 1.07
 """Past these a response counts as changed, for the hints."""
+_LATENCY_DRIFT = 0.04**2 / 60
+"""These waves are narrow and often faint, so that cooling would soon slip out from under them."""
+_LARGEST = 2.2
+"""A subcortical response that seems larger than this is covered by something else."""
 _INTACT_Z = 2.0
 
 
@@ -34,8 +39,11 @@ class LowerResponse:
         self._tracker = Tracker(
             control.evidence, Candidates(control.evidence), channels, trials,
             settings.false_alarms_per_hour, averaged=averaged, guarded=self._alarms,
+            latency_drift=_LATENCY_DRIFT,
         )  # fmt: skip
-        self.rule = AmplitudeRule(settings, self._tracker.detector, control.evidence)
+        # These responses hold under anaesthesia, so one that grows has no new level to fall from.
+        fixed = settings.model_copy(update={"adaptive": False})
+        self.rule = AmplitudeRule(fixed, self._tracker.detector, control.evidence)
         self._response = Response(self._tracker, self.rule)
         self._behind_s = 0.0
 
@@ -44,8 +52,10 @@ class LowerResponse:
         self._tracker.restart(level, (past and past.latency_ratio) or 1.0)
         self.rule.resume(1.0, alarm)
 
-    def judge(self, epoch: Epoch, screening: Screening, moment: Moment) -> list[Finding]:
-        """Take in a trial that the cortical response was judged in."""
+    def judge(
+        self, epoch: Epoch, screening: Screening, moment: Moment, calm: Callable[[], bool]
+    ) -> list[Finding]:
+        """Take in a trial that the cortical response was judged in. It alarms only if `calm`."""
         tracker = self._tracker
         tracker.follow(screening.failed)
         evidence = screening.reason(tracker.channels) or tracker.score(
@@ -57,7 +67,7 @@ class LowerResponse:
         moment = replace(moment, elapsed_s=moment.elapsed_s + self._behind_s)
         tracker.judged_s, self._behind_s = epoch.time_s, 0.0
         self._response.add(evidence, moment)
-        findings = self._response.decide(moment) if self._alarms else []
+        findings = self._response.decide(moment, calm=calm) if self._alarms else []
         return [
             replace(
                 finding, generator="subcortical", channel=self._label,
@@ -78,7 +88,8 @@ class LowerResponse:
         """It was judged about as lately as the cortical response, and can be trusted."""
         tracker = self._tracker
         fresh = tracker.judged_s is not None and self._behind_s < _FRESH_S
-        return fresh and tracker.trouble in (None, "cancelled")
+        plausible = not self._alarms or tracker.detector.amplitude < _LARGEST
+        return fresh and plausible and tracker.trouble in (None, "cancelled")
 
     @property
     def unseen(self) -> bool:

@@ -1,6 +1,6 @@
 """One response's tracker and rules, kept in step. No rule is heard while the model is in doubt."""
 
-from collections.abc import Container
+from collections.abc import Callable, Container
 
 from sepmon_dsp.evidence.scoring import Evidence
 from sepmon_monitor.events import PhysiologicalKind
@@ -33,20 +33,28 @@ class Response:
     def add(self, evidence: Evidence, moment: Moment) -> int:
         """Returns the candidate that the trial was read by."""
         row = self._tracker.update(evidence, moment.elapsed_s)
-        self._amplitude.add(evidence, row, moment)
+        self._amplitude.add(evidence, row, moment, clean=self._tracker.trouble is None)
         if self._latency:
             self._latency.add(evidence, moment)
         return row
 
-    def decide(self, moment: Moment, kept: Container[PhysiologicalKind] = ()) -> list[Finding]:
-        """What the latest trial changes. Alarms of the kinds in `kept` may not end."""
+    def decide(
+        self,
+        moment: Moment,
+        kept: Container[PhysiologicalKind] = (),
+        calm: Callable[[], bool] | None = None,
+    ) -> list[Finding]:
+        """What the latest trial changes.
+
+        Alarms of the kinds in `kept` may not end, and nothing changes unless `calm` agrees.
+        """
         proposals = [(rule, found) for rule in self._rules if (found := rule.propose(moment))]
         proposals = [
             (rule, found) for rule, found in proposals if found.active or found.kind not in kept
         ]
         if self._tracker.trouble == "doubtful":
             proposals = [(rule, found) for rule, found in proposals if found.active]
-        if not proposals:
+        if not proposals or (calm and not calm()):
             self._held = 0
             return []
         rewinds = self.rewinds

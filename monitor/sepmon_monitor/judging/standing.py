@@ -67,7 +67,10 @@ def doubts(judge: Judge) -> dict[DoubtKind, str | None]:
     found: dict[DoubtKind, str | None] = dict.fromkeys(
         ("input_changed", "unexplained", "interference")
     )
-    if judge.gain.blind:
+    if swapped := judge.wiring.swapped:
+        leads = f"of {swapped[0]}" if len(swapped) == 1 else f"{swapped[0]} and {swapped[1]}"
+        found["input_changed"] = f"The leads {leads} seem to have been swapped. {_REBASELINE}"
+    elif judge.gain.blind:
         found["input_changed"] = (
             "The stimulus artefact and the noise have changed size together: the amplifier's gain "
             f"or filter is not the baseline's. {_REBASELINE}"
@@ -100,7 +103,7 @@ def doubts(judge: Judge) -> dict[DoubtKind, str | None]:
 
 def caution(judge: Judge, first: First) -> str | None:
     """Why a site needs watching although nothing has sounded, the most pressing reason first."""
-    amplitude = judge.tracker.detector.amplitude
+    detector, latest = judge.tracker.detector, 1 + judge.settings.latency_increase_percent / 100
     smallest = 1 - judge.settings.amplitude_drop_percent / 100
     peripheral, subcortical = judge.peripheral, judge.subcortical
     reasons = {
@@ -110,7 +113,10 @@ def caution(judge: Judge, first: First) -> str | None:
         and subcortical.small,
         "The peripheral response has fallen.": peripheral and peripheral.small,
         "Against the first baseline, the amplitude is past the criterion.": (
-            first[0] is not None and first[0] * amplitude < smallest
+            first[0] is not None and first[0] * detector.amplitude < smallest
+        ),
+        "Against the first baseline, the latency is past the criterion.": (
+            first[1] is not None and detector.timeable and first[1] * detector.latency > latest
         ),
         "Interference is being cancelled.": judge.tracker.trouble or judge.gain.changed,
         "The subcortical response cannot be judged.": subcortical and subcortical.unseen,

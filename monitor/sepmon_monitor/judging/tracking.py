@@ -7,7 +7,7 @@ import numpy as np
 
 from sepmon_dsp.arrays import Floats
 from sepmon_dsp.evidence.candidates import ON_TIME, Candidates
-from sepmon_dsp.evidence.change import AVERAGE_OUTLIER, OUTLIER, ChangeDetector
+from sepmon_dsp.evidence.change import AVERAGE_OUTLIER, LATENCY_DRIFT, OUTLIER, ChangeDetector
 from sepmon_dsp.evidence.leftover import MEMORY
 from sepmon_dsp.evidence.model import EvidenceModel
 from sepmon_dsp.evidence.scoring import Evidence, EvidenceEstimator
@@ -44,12 +44,13 @@ class Tracker:
         *,
         averaged: bool,
         guarded: bool = True,
+        latency_drift: float = LATENCY_DRIFT,
     ) -> None:
         self.model, self.channels, self._trials = model, channels, trials
         self._rows, self._guarded = np.array(channels), guarded and not averaged
         self.detector = ChangeDetector(
             false_alarms_per_hour, model.variability, model.uncertainty,
-            AVERAGE_OUTLIER if averaged else OUTLIER, len(candidates.shapes),
+            AVERAGE_OUTLIER if averaged else OUTLIER, len(candidates.shapes), latency_drift,
         )  # fmt: skip
         self._levels = deque([(1.0, 1.0)], maxlen=2 * MEMORY)
         self._failed: frozenset[int] = frozenset()
@@ -131,12 +132,10 @@ class Tracker:
         """Look for interference and cancel it. Returns how many of the latest trials it spoilt."""
         if not self.watch or not self.estimator.usable:
             return 0
-        blind, dropped = self.trouble == "blind", self.left_out
+        blind = self.trouble == "blind"
         fresh, spoilt = self.watch.review(level)
         if fresh:
             self._cancel(self.watch, level)
-        if dropped != self.broken and len(self.watch.courses) and not self.watch.confined:
-            spoilt = max(spoilt, 1)  # It was in the other channels too.
         # It may have begun well before it showed.
         return 0 if blind else 2 * spoilt
 
@@ -165,14 +164,15 @@ class Tracker:
             ways.append((self.broken, watch.courses, watch.patterns))
         if watch.confined:
             ways.append((tuple(sorted({*self.broken, *watch.confined})), None, None))
-        trials, best = watch.latest(_TRIED_TRIALS), np.inf
+        trials, tried = watch.latest(_TRIED_TRIALS), []
         for way in ways:
             estimator = EvidenceEstimator(self.model, self.candidates, *way)
-            if not estimator.usable:
-                continue
-            variance = estimator.try_out(
-                trials, watch.average_uv, self.model.variability * level**2
-            )
-            if variance < best:
-                best, self.left_out, self.estimator = variance, way[0], estimator
+            if estimator.usable:
+                own_variance = self.model.variability * level**2
+                tried.append(
+                    (estimator.try_out(trials, watch.average_uv, own_variance), way[0], estimator)
+                )
+        # Ignoring the time course is unbiased whatever the pattern, so it checks the other ways.
+        sound = [each for each in tried if each[0].agrees_with(tried[0][0])]
+        _, self.left_out, self.estimator = min(sound, key=lambda each: each[0].variance)
         self._cost = max(1.0, self.estimator.quiet_variance / self._plain_variance)

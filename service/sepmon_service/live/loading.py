@@ -1,7 +1,6 @@
 """Load all that the monitor needs from the disk beforehand, on a thread that can afford to wait."""
 
 import gc
-import importlib
 import logging
 import threading
 import time
@@ -16,8 +15,6 @@ COMPILING_S = 180.0
 """Even the first run, which compiles, has loaded by then."""
 RETRY_S = 10.0
 
-_LATE_IMPORTS = ("scipy.fft", "scipy.ndimage")
-"""The monitor would import these only once it meets interference."""
 _FIX = (
     "Check the disk, set NUMBA_CACHE_DIR to an empty folder that you may write to, or install "
     "sepmon again."
@@ -56,8 +53,6 @@ class Loading:
     def _attempt(self) -> None:
         try:
             warm_up(self._settings)
-            for name in _LATE_IMPORTS:
-                importlib.import_module(name)
         except Exception as error:  # noqa: BLE001 - it becomes an alarm, or ends the service.
             is_news = self._failure is None
             self._failure = f"sepmon's numerical code failed to load with {error!r:.300}. {_FIX}"

@@ -98,8 +98,11 @@ class AmplitudeRule:
         self.waxing.forget(trials * interval_s)
         self._earlier = self._detector.amplitude
 
-    def add(self, evidence: Evidence, row: int, moment: Moment) -> None:
-        """Take in a trial that the detector has seen. `row` is the candidate that it had before."""
+    def add(self, evidence: Evidence, row: int, moment: Moment, *, clean: bool) -> None:
+        """Take in a trial that the detector has seen. `row` is the candidate that it had before.
+
+        Only a trial that is `clean` of interference can raise the recent level or show waxing.
+        """
         detector, score, variance = self._detector, evidence.ratios[row], evidence.variances[row]
         self.scores.add(moment.trial, score, variance)
         for lingering, level in ((self._below_baseline, 1.0), (self._below_recent, self.recent)):
@@ -115,11 +118,12 @@ class AmplitudeRule:
         quick, slow, recent = self._levels[-1]
         quick = towards(quick, detector.amplitude, _QUICK_S)
         if not self.active:
-            recent = max(quick, towards(recent, detector.amplitude, self._settings.recent_s))
+            followed = max(quick, towards(recent, detector.amplitude, self._settings.recent_s))
+            recent = followed if clean else min(recent, followed)
         self._levels.append(_Levels(quick, towards(slow, detector.amplitude, _SLOW_S), recent))
         if self.active:
             self._measure_plateau()
-        elif moment.brief is not None:
+        elif clean and moment.brief is not None:
             self.waxing.add(score, variance, moment.interval_s, settled=not self.likely_past)
 
     def propose(self, moment: Moment) -> Finding | None:
