@@ -5,12 +5,13 @@ import pytest
 
 from sepmon_acquisition.simulator import ElectrodeFault, ResponseChange, limbs
 from sepmon_acquisition.simulator.oracle import true_d_prime
+from sepmon_calibration.estimator import WaveformEstimator
 from sepmon_calibration.fit import calibrate_site
 from sepmon_calibration.matched_filter import NoResponseError, fit_matched_filter
 from sepmon_calibration.settings import CalibrationSettings, PeakSettings
-from sepmon_calibration.estimator import WaveformEstimator
 from sepmon_dsp.errors import SepmonError
-from sepmon_dsp.evidence.scoring import ON_TIME, EvidenceEstimator
+from sepmon_dsp.evidence.candidates import ON_TIME
+from sepmon_dsp.evidence.scoring import EvidenceEstimator
 from sepmon_dsp.grid import TIMES_MS
 from sepmon_dsp.waveform import features
 from tests.core_support import (
