@@ -7,16 +7,24 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from sepmon_acquisition.simulator import Patient, ResponseChange, limbs
+from sepmon_acquisition.simulator import Head, Patient, ResponseChange, limbs
 from sepmon_acquisition.stream import Montage
 from sepmon_calibration.file import Calibration
 from sepmon_dsp.errors import SepmonError
 from sepmon_monitor.core import Monitor
-from tests.core_support import PATIENT, alarms, calibration_of, of_type, settings_for
+from tests.core_support import PATIENT, alarms, calibration_of, of_type, settings_for, status_at
 
 VERSION_1 = Path(__file__).with_name("version-1.sepcal")
 VERSION_1_PATIENT = Patient(
     seed=1, channels=2, sampling_rate_hz=1000.0, noise=0.3, sites=limbs(1, peripheral=True)
+)
+# Made once, with the format as it was released, and never again:
+#   sepmon simulate --out v2.vhdr --seed 1 --montage CPz-Fz,Cv5-Fz --peripheral --subcortical 3
+#     --rate 1000 --noise 0.2 --duration 12
+#   sepmon calibrate v2.vhdr --config v2.toml --out version-2.sepcal
+VERSION_2 = Path(__file__).with_name("version-2.sepcal")
+VERSION_2_PATIENT = replace(
+    VERSION_1_PATIENT, noise=0.2, electrodes=Head.wired(["CPz-Fz", "Cv5-Fz"]), subcortical=3.0
 )
 
 
@@ -59,6 +67,23 @@ def test_a_version_1_file_still_opens_whole_and_monitors():
     ]
 
 
+def test_a_version_2_file_still_opens_whole_and_monitors_the_pathway():
+    calibration = Calibration.load(VERSION_2)
+    (site,) = calibration.sites
+    assert [each.labels for each in (site.control, site.subcortical, site)] == [
+        ("Pop L",), ("Cv5-Fz",), ("CPz-Fz",),
+    ]  # fmt: skip
+    script = (ResponseChange(10, 0, subcortical=True),)
+    patient = replace(VERSION_2_PATIENT, take=1, duration_s=18, script=script)
+    events = monitored(calibration, patient)
+    levels = [response.amplitude_ratio for _, response in status_at(events, 9.9).pathway]
+    assert levels == pytest.approx([1, 1, 1], abs=0.2)
+    assert sorted((alarm.kind, alarm.generator, alarm.time_s > 10) for alarm in alarms(events)) == [
+        ("amplitude_drop", "cortical", True),
+        ("amplitude_drop", "subcortical", True),
+    ]
+
+
 def test_a_truncated_or_garbled_file_is_refused_or_unharmed():
     content, rng = VERSION_1.read_bytes(), np.random.default_rng(0)
     for length in (0, 10, len(content) // 2, len(content) - 30):
@@ -77,9 +102,9 @@ def test_a_truncated_or_garbled_file_is_refused_or_unharmed():
 
 def test_a_newer_version_asks_for_an_upgrade():
     def newer(members):
-        members["manifest.json"] = json.dumps(json.loads(members["manifest.json"]) | {"version": 2})
+        members["manifest.json"] = json.dumps(json.loads(members["manifest.json"]) | {"version": 3})
 
-    with pytest.raises(SepmonError, match=r"version 2.*Upgrade"):
+    with pytest.raises(SepmonError, match=r"version 3.*Upgrade"):
         Calibration.from_bytes(rewritten(newer))
 
 
@@ -95,7 +120,8 @@ def test_an_array_of_the_wrong_shape_or_kind_is_refused(array):
 
 def test_channels_are_matched_by_label_whatever_their_order_and_case():
     labels = ("EKG", *(label.upper() for label in reversed(PATIENT.montage.labels)))
-    assert calibration_of().sites[0].locate(Montage(labels, 1000)) == ([8, 7, 6, 5, 4, 3, 2, 1], [])
+    found = calibration_of().sites[0].locate(Montage(labels, 1000))
+    assert found == ([8, 7, 6, 5, 4, 3, 2, 1], [], [])
 
 
 @pytest.mark.parametrize(
