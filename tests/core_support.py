@@ -5,16 +5,25 @@ from functools import cache
 
 import numpy as np
 
-from sepmon_acquisition.simulator import Patient
+from sepmon_acquisition.simulator import MONTAGES, Head, Patient, limbs
 from sepmon_acquisition.stream import Block
 from sepmon_calibration.trials import collect
 from sepmon_monitor.core import Monitor
 from sepmon_monitor.settings import Settings
+from sepmon_monitor.state import CaseState
 from sepmon_service.live import demo
 from sepmon_service.offline import calibrate
 
 PATIENT = Patient(seed=3, sampling_rate_hz=1000.0, duration_s=70)
 SITE = PATIENT.sites[0].name
+
+CLEAN = replace(PATIENT, channels=4, noise=0.25)
+"""Its response shows in every trial, so that short baselines and short cases will do."""
+CLINICAL = replace(
+    CLEAN, electrodes=Head.wired(MONTAGES["leg"]), subcortical=3.0, sites=limbs(1, peripheral=True)
+)
+"""CPz-Fz, CP3-CP4, the neck and the knee. A large subcortical response is judged quickly."""
+SHORT_BASELINE = {"baseline": {"trials": 60}, "calibration": {"method": "xdawn"}}
 
 
 def settings_for(patient, **sections):
@@ -43,6 +52,84 @@ def run(script=(), seconds=40, *, patient=PATIENT, take=1, actions=None, **secti
             events += monitor.apply(action)
         events += monitor.feed(block)
     return events
+
+
+def undeclared(patient, **sections):
+    """Settings for a short baseline that say nothing of any channel, as after a default set-up."""
+    sites = [{"name": s.name, "nerve": s.nerve, "trigger": s.trigger} for s in patient.sites]
+    return settings_for(patient, **SHORT_BASELINE | {"site": sites} | sections)
+
+
+_short_calibrations = {}
+
+
+def short_calibration_of(patient):
+    """From 120 trials, with no channel declared."""
+    # A patient with electrodes of its own holds arrays, so it cannot be hashed.
+    if (key := repr(patient)) not in _short_calibrations:
+        settings = undeclared(patient, baseline={"trials": 120})
+        _short_calibrations[key] = calibrate(patient, settings)
+    return _short_calibrations[key]
+
+
+class Case:
+    """Another take of a patient under a monitor, to be moved on step by step.
+
+    By default it starts with a short calibration. With `calibration=None` it learns its own.
+    """
+
+    def __init__(self, *script, patient=CLEAN, calibration=..., **sections):
+        self.patient = replace(patient, take=1, duration_s=np.inf, script=script)
+        self.events, self.state, self.now_s = [], CaseState(), 0
+        self._settings, self._blocks = undeclared(patient, **sections), self.patient.blocks()
+        self._open(short_calibration_of(patient) if calibration is ... else calibration)
+
+    def until(self, time_s):
+        while self.now_s < time_s:
+            self.feed(next(self._blocks))
+        return self
+
+    def feed(self, block):
+        self.now_s = block.end / self.patient.sampling_rate_hz
+        return self._note(self.monitor.feed(block))
+
+    def apply(self, action):
+        return self._note(self.monitor.apply(action))
+
+    def restart(self):
+        """As the service does it: from the events so far, and the baselines in force."""
+        return self._open(self.monitor.calibration)
+
+    @property
+    def status(self):
+        """The first site's, now."""
+        return self.state.sites[self.patient.sites[0].name].status
+
+    def statuses(self, after_s=0):
+        """The states that the first site has been in."""
+        said = [e for e in of_type(self.events, "status") if e.site == self.status.site]
+        return {event.status for event in said if event.time_s > after_s}
+
+    def raised(self, category=None):
+        return [alarm.kind for alarm in alarms(self.events, category)]
+
+    def baselines(self):
+        """The number and outcome of each that has ended."""
+        said = of_type(self.events, "baseline")
+        return [(event.number, event.state) for event in said if event.state != "collecting"]
+
+    def _open(self, calibration):
+        past = self.state.model_copy(deep=True)
+        position = self.now_s * self.patient.sampling_rate_hz
+        self.monitor = Monitor(self._settings, calibration, state=past)
+        self._note(self.monitor.start())
+        return self._note(self.monitor.connect(self.patient.montage, round(position)))
+
+    def _note(self, events):
+        for event in events:
+            self.state.update(event)
+        self.events += events
+        return self
 
 
 def of_type(events, kind):

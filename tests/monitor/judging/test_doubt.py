@@ -1,0 +1,92 @@
+"""What is locked to the stimulus, or done to the amplifier, never passes for the response."""
+
+from dataclasses import replace
+
+import pytest
+
+from sepmon_acquisition.simulator import (
+    Cautery,
+    FilterChange,
+    GainChange,
+    ResponseChange,
+    Ringing,
+    SwappedLeads,
+    Twitch,
+)
+from tests.core_support import CLEAN, Case, alarms, status_at
+
+ONE_CHANNEL = replace(CLEAN, channels=1)
+LOCKED = {
+    "twitch": Twitch(3, 10, 42),
+    "twitch in one channel": Twitch(3, 10, 42, channel="Cz"),
+    "ringing": Ringing(3, 30),
+}
+
+
+@pytest.mark.parametrize("name", LOCKED)
+def test_interference_with_its_own_pattern_is_cancelled_and_a_loss_beneath_it_alarms(name):
+    case = Case(LOCKED[name], ResponseChange(18, 0)).until(18)
+    assert (case.raised("physiological"), case.status.status) == ([], "normal")
+    assert [alarm.kind for alarm in case.state.alarms] == ["interference"]
+    assert "cancelled" in case.status.caution
+    assert case.status.level.amplitude_ratio == pytest.approx(1, abs=0.25)
+    assert case.until(30).raised("physiological") == ["amplitude_drop"]
+
+
+@pytest.mark.parametrize("name", ["twitch", "ringing"])
+def test_a_loss_that_comes_with_the_interference_alarms_and_outlasts_a_restart(name):
+    case = Case(LOCKED[name], ResponseChange(3, 0)).until(15)
+    assert case.raised("physiological") == ["amplitude_drop"]
+    assert case.restart().until(27).statuses(after_s=15) == {"alarm"}
+
+
+def test_interference_that_cannot_be_told_from_the_response_is_not_judged_while_it_lasts():
+    case = Case(Ringing(3, 30, 90, duration_s=12), patient=ONE_CHANNEL).until(15)
+    assert case.statuses(after_s=8) == {"not_judged"}
+    assert "cannot be told from the response" in case.status.reason
+    assert case.until(35).status.status == "normal"
+    assert (case.raised(), case.state.alarms) == (["unexplained"], [])
+
+
+@pytest.mark.parametrize("gain", [0.4, 2.5])
+def test_a_changed_gain_is_neither_a_fall_nor_a_cover_for_one(gain):
+    script = GainChange(5, gain, duration_s=7), ResponseChange(5, min(1, 1 / gain))
+    case = Case(*script, ResponseChange(12, 1)).until(12)
+    assert case.statuses(after_s=7) == {"not_judged"}
+    assert case.until(18).status.status == "normal"
+    assert ("input_changed" in case.raised(), case.raised("physiological")) == (True, [])
+
+
+def test_a_changed_gain_is_still_known_after_a_restart():
+    case = Case(GainChange(5, 2.5), ResponseChange(5, 0.4)).until(8).restart().until(16)
+    assert case.statuses(after_s=7) == {"not_judged"}
+
+
+@pytest.mark.parametrize("gain", [2, 3])
+def test_one_channel_whose_gain_has_grown_hides_no_fall(gain):
+    case = Case(GainChange(5, gain, "Cz"), ResponseChange(12, 0.3)).until(12)
+    assert (case.raised("physiological"), case.status.status) == ([], "normal")
+    assert any("Cz" in alarm.message for alarm in alarms(case.events))
+    assert case.until(32).status.status == "alarm"
+    assert case.status.level.amplitude_ratio == pytest.approx(0.3, abs=0.12)
+
+
+@pytest.mark.parametrize(
+    "change",
+    [FilterChange(8, "lowpass", 40), SwappedLeads(8, "Cz"), SwappedLeads(8, "Cz", "CP3")],
+    ids=["filter", "inverted", "swapped"],
+)
+def test_a_changed_filter_and_swapped_leads_are_technical_alarms(change):
+    case = Case(change).until(20)
+    assert case.raised("physiological") == []
+    assert {alarm.kind for alarm in case.state.alarms} & {
+        "input_changed", "unexplained", "interference",
+    }  # fmt: skip
+    assert case.status.status == "not_judged" or case.status.caution
+
+
+def test_a_site_that_rejects_most_of_its_trials_is_at_least_in_caution():
+    case = Case(*(Cautery(3 + 1.2 * burst, 0.5) for burst in range(12))).until(16)
+    assert case.status.rejected > 0.45 * (case.status.trials - 15)
+    for status in (status_at(case.events, at) for at in range(12, 17)):
+        assert status.status == "not_judged" or "rejected" in status.caution
