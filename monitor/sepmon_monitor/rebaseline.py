@@ -38,7 +38,7 @@ class Successor:
         measured = 2 * self._judged > self._trials
         ratio = self._total / self._weight if measured else _size_uv(new) / _size_uv(old)
         if 4 * self._troubled > self._trials:
-            if _size_uv(new) > _ADDED * _size_uv(old) * (max(ratio, 0.0) if measured else 1.0):
+            if measured and _size_uv(new) > _ADDED * ratio * _size_uv(old):
                 raise SepmonError(
                     "Interference that is locked to the stimulus would be learnt as the response. "
                     "Remove its cause first."

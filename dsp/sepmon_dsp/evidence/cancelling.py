@@ -26,15 +26,16 @@ def interference_filters(
     if not other.size:
         return np.asarray(views.spatial[:0])
     _, sizes, patterns = np.linalg.svd(other, full_matrices=False)
-    least = INTERFERENCE / 2 * max(level, 1.0) ** 2 + chance_energy(other.shape, variance)
-    count = int(np.clip(np.sum(sizes**2 > least), fewest, _MOST_COURSES))
+    chance = chance_energy(other.shape, variance + views.baseline_error)
+    further = np.sum(sizes[1:] ** 2 > INTERFERENCE / 2 * max(level, 1.0) ** 2 + chance)
+    count = min(max(fewest, int(sizes[0] ** 2 > chance / 2)) + int(further), _MOST_COURSES)
     return np.asarray(patterns[:count] @ views.spatial[views.own :])
 
 
-def time_courses(signals: Floats, weights: Floats, usual: Floats) -> Floats:
+def time_courses(signals: Floats, weights: Floats, usual: Floats, trials: int) -> Floats:
     """The weighted mean of (trials, courses, ms) less `usual`, without the bands that are noise.
 
-    Noise left in a course would make it cancel only a part of the interference.
+    `usual` is the mean of so many `trials`. Noise left in a course would make it cancel only a part of the interference.
     """
     shares = weights / weights.sum()
     times = np.arange(signals.shape[-1])
@@ -43,6 +44,7 @@ def time_courses(signals: Floats, weights: Floats, usual: Floats) -> Floats:
     spectra = (signals - usual) @ cosines
     mean = np.tensordot(shares, spectra, 1)
     noise = np.tensordot(shares**2, (spectra - mean) ** 2, 1) / (1 - shares @ shares)
+    noise *= 1 + 1 / (trials * shares @ shares)
     nearby = np.abs(np.subtract.outer(times, times)) <= 2
     clarity = mean**2 / (noise + 1e-300) @ (nearby / nearby.sum(axis=0))
     gains = np.where(clarity > 2, 1 - 1 / np.maximum(clarity, 2), 0.01)
@@ -57,6 +59,24 @@ def patterns_of(views: Views, change_uv: Floats, courses: Floats, response: Floa
     """
     design = views.band @ np.vstack([courses, response / np.linalg.norm(response)]).T
     return np.asarray(np.linalg.lstsq(design, views.band @ change_uv.T, rcond=1e-3)[0][:-1])
+
+
+def cancelling_error(
+    views: Views, mean: Floats, variance: float, courses: Floats, cost: float
+) -> float:
+    """The error that ignoring `courses` leaves in the response's size, as a ratio.
+
+    The time course is read outside the response's topography, and its noise is carried inside: by
+    chance, and by making the course cancel too little. So the error is large for faint interference
+    that lies mostly within. `cost` is how many times the variance of a score has grown.
+    """
+    axes, own = np.linalg.qr(views.band @ courses.T)[0].T, views.own
+    # Whether the response is still there is not known.
+    within = max(np.sum((axes @ (mean + lost * views.known[-1])[:, :own]) ** 2) for lost in (0, 1))
+    outside, noise = np.sum((axes @ mean[:, own:]) ** 2) + 1e-300, variance + views.baseline_error
+    by_chance = noise * cost * within / outside
+    too_little = within * (len(mean) / 2 * noise * cost / outside) ** 2
+    return float(np.sqrt(by_chance + too_little + views.model_error**2 * cost))
 
 
 def confined_to(

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sepmon_dsp.arrays import Floats, Floats32, Ints, kernel
-from sepmon_dsp.evidence.candidates import LATENCY_RATIOS, ON_TIME, Candidates
+from sepmon_dsp.evidence.candidates import LATENCY_RATIOS, ON_TIME, PLAIN_SHAPES, Candidates
 from sepmon_dsp.evidence.model import EvidenceModel
 from sepmon_dsp.evidence.whitening import Whitener, noise_moments
 from sepmon_dsp.grid import LENGTH, PRE_MS, TIMES_MS, between
@@ -22,6 +22,8 @@ _AGREEMENT = 0.2
 _FAINTEST = 5.0
 """A candidate with this many times the on-time variance can hardly be seen. It is ruled out, as it
 would otherwise explain a lost response as a whole one that is out of sight."""
+_FAINTEST_SHAPE = 1.25
+"""The same for another shape while a time course is ignored: a larger response could hide in it."""
 
 
 @dataclass(frozen=True)
@@ -134,9 +136,10 @@ class EvidenceEstimator:
             self._probes = self._weights[[row, _SLOWEST]] @ self._filters
             gaps = np.log(np.diff(self._candidates.peaks_ms)[:, 0])
             self._slowness = np.clip((gaps - gaps[row]) / (gaps[_SLOWEST] - gaps[ON_TIME]), 0, 1.5)
+        probed = self._variances[[row, _SLOWEST]]
         ratios, noise, slow_noise = _score(
             trial, self._mixtures, self._filters, self._weights, self._probes, self._template,
-            self._start, self._slides, self._locked, self._average, self._variances[[row, _SLOWEST]],
+            self._start, self._slides, self._locked, self._average, probed,
             self._roughness, self._recent, self._residuals[self._stored],
         )  # fmt: skip
         self._stored += 1
@@ -164,7 +167,10 @@ class EvidenceEstimator:
 
     def _rule_out(self) -> None:
         variances = self._variances * self._recent[0] + self._excess
-        visible = self._candidates.possible & (variances < _FAINTEST * variances[ON_TIME])
+        limits = np.full(len(variances), _FAINTEST)
+        if len(self._nuisances) > len(self._model.nuisances):
+            limits[PLAIN_SHAPES * len(LATENCY_RATIOS) :] = _FAINTEST_SHAPE
+        visible = self._candidates.possible & (variances < limits * variances[ON_TIME])
         self._added = np.where(visible, self._excess, np.inf)
 
     def _fit(self) -> None:
@@ -227,7 +233,7 @@ def _score(
     recent: Floats,
     residual: Floats,
 ) -> tuple[Floats, float, float]:
-    """The scores, and this trial's noise along each of two `probes`, as multiples of `variances`."""
+    """The scores, and this trial's noise along both `probes`, as multiples of `variances`."""
     present, variance = probes[0], variances[0]
     count, length, width = len(mixtures), trial.shape[1], len(template)
     residual[:] = 0

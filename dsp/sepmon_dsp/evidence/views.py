@@ -10,6 +10,7 @@ from sepmon_dsp.arrays import Floats
 from sepmon_dsp.evidence.candidates import ON_TIME, Candidates
 from sepmon_dsp.evidence.model import EvidenceModel
 
+_MODEL_ERROR, _FAR_FIELD_ERROR = 0.03, 0.12
 _OWN_SHARE = 0.1
 """A pattern with this much of the response's energy belongs to its own topography."""
 
@@ -44,6 +45,8 @@ class Views:
         self.spatial[:, bad_channels] = 0
         self.baseline_error = 1 / (scale**2 * trials)
         """The variance of each value of the baseline's average."""
+        self.model_error = _FAR_FIELD_ERROR if len(candidates.early) else _MODEL_ERROR
+        """The share of the template that may be something other than this response."""
 
         # All that the baseline had locked to the stimulus may come and go without being news.
         template = self.band @ response @ mixing.T
@@ -52,13 +55,11 @@ class Views:
         chance = 1.5 * np.sqrt(self.baseline_error) * np.sum(np.sqrt(rest.shape))
         known = [np.outer(courses[:, at], patterns[at]) for at in np.flatnonzero(sizes > chance)]
         known += list(self.band @ candidates.early @ mixing.T)
-        self._known_own = _orthonormal([each[:, : self.own] for each in known])
-        self._known_other = _orthonormal([each[:, self.own :] for each in (*known, template)])
+        self.known = np.array([*known, template])
+        """(parts, times, directions). The last is the response."""
 
         basis = self.band @ candidates.basis @ mixing[: self.own].T
         forms = candidates.coefficients @ basis.reshape(len(basis), -1)
-        if len(self._known_own):
-            forms -= forms @ self._known_own.T @ self._known_own
         forms = forms.reshape(len(forms), len(self.times_ms), self.own)
         self.forms = np.vstack([forms[candidates.possible], -forms[ON_TIME][None]])
         """Each possible candidate's own view, and last the baseline's upside down."""
@@ -67,17 +68,12 @@ class Views:
         )
         self.ends_ms = peaks_ms[:, 1] + 0.7 * (peaks_ms[:, 1] - peaks_ms[:, 0])
         """Where each form's second peak is over. Later waves may do as they like."""
+        self.baseline = self.of(model.average_uv)[:, : self.own]
+        """The own view of the baseline's plain average."""
 
     def of(self, trial: Floats) -> Floats:
         """Take (channels, trial ms) to (times, directions)."""
-        view: Floats = self.band @ (self.spatial @ trial[:, self._window]).T
-        for part, known in (
-            (view[:, : self.own], self._known_own),
-            (view[:, self.own :], self._known_other),
-        ):
-            if len(known):
-                part -= (known @ part.ravel() @ known).reshape(part.shape)
-        return view
+        return np.asarray(self.band @ (self.spatial @ trial[:, self._window]).T)
 
 
 def _band(model: EvidenceModel, first_ms: float, width_ms: float) -> tuple[Floats, Floats]:
@@ -102,11 +98,3 @@ def _band_covariance(moments: Floats, width_ms: float) -> Floats:
     overlap = np.sqrt(np.pi) * width_ms * np.exp(-((lags / (2 * width_ms)) ** 2))
     half = np.tensordot(overlap * (1 - lags / len(lags)) * np.where(lags, 1, 0.5), moments, 1)
     return np.asarray(half + half.T)
-
-
-def _orthonormal(views: list[Floats]) -> Floats:
-    """Rows that span these views, but for those of next to no size."""
-    if not views or not views[0].size:
-        return np.empty((0, 0))
-    _, sizes, axes = np.linalg.svd([view.ravel() for view in views], full_matrices=False)
-    return np.asarray(axes[sizes > 0.1])

@@ -1,11 +1,13 @@
 """Watch one response for what its model cannot explain, and cancel what can be cancelled."""
 
 from collections import deque
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from sepmon_dsp.arrays import Floats
 from sepmon_dsp.evidence.cancelling import (
+    cancelling_error,
     confined_to,
     interference_filters,
     patterns_of,
@@ -17,6 +19,7 @@ from sepmon_dsp.evidence.model import EvidenceModel
 from sepmon_dsp.evidence.views import Views
 
 _SETTLED_TRIALS = 64
+_ENDING_TRIALS, _ENDING_Z = (12, 48), 7.0
 _GROWTH = 1.25
 """Interference is described afresh whenever this many times more trials have shown it."""
 
@@ -37,6 +40,8 @@ class InterferenceWatch:
         """The mean trial since it began."""
         self.interference_uv = np.zeros_like(self._baseline_uv)
         """Its part of that."""
+        self._view: Floats = self.courses
+        self._variance = 0.0
         self.misfit: Leftover | None = None
         """What can be neither explained nor cancelled."""
         self.suspicious = False
@@ -47,6 +52,17 @@ class InterferenceWatch:
     def seen(self) -> int:
         """How many trials it has to go by."""
         return len(self._test)
+
+    @property
+    def settled(self) -> bool:
+        """The interference has been there long enough to be known about as well as it will be."""
+        return self._described >= 2 * _SETTLED_TRIALS
+
+    def error(self, cost: float) -> float:
+        """What ignoring the time courses leaves in the level, where it has this `cost`."""
+        if not len(self.courses):
+            return 0.0
+        return cancelling_error(self._test.views, self._view, self._variance, self.courses, cost)
 
     def latest(self, most: int) -> Floats:
         """The latest trials since the interference began, oldest first."""
@@ -69,19 +85,24 @@ class InterferenceWatch:
         self._test.add(trial)
         self._since += 1
 
-    def review(self, level: float) -> tuple[bool, int]:
+    def review(self, level: float, cancel: Callable[[], Sequence[int]]) -> int:
         """Test the latest trials. `level` is the size that the response has had lately.
 
-        Returns whether the interference was described afresh, and how many trials something new
-        has spoilt.
+        `cancel` is called when the interference has been described afresh. It gives the channels
+        that it leaves out, or none if it ignores the time courses. Returns how many trials
+        something new has spoilt.
         """
         other, within = self._test.test(level)
-        spoilt = other.trials if other.z > SURE_Z else 0
+        ended = self._ended()
+        spoilt = ended or (other.trials if other.z > SURE_Z else 0)
         due = min(_GROWTH * self._described, self._described + _SETTLED_TRIALS)
-        fresh = bool(spoilt or (len(self.courses) and self._since >= max(due, 8)))
-        if fresh:
-            self._since = spoilt or self._since
-            self._describe(level)
+        if spoilt or (len(self.courses) and self._since >= max(due, 8)):
+            if spoilt:
+                self._since = spoilt
+                self._test.keep(spoilt)
+            self._describe(level, ended=bool(ended))
+            channels = cancel()
+            self._test.ignore(self.courses[:0] if channels else self.courses, channels)
             other, within = self._test.test(level)
         if spoilt and other.z > SURE_Z and other.trials <= spoilt:
             within = Leftover(other.z, other.trials, overwhelming=True)
@@ -89,28 +110,44 @@ class InterferenceWatch:
             if within.overwhelming and not (self.misfit and self.misfit.overwhelming):
                 spoilt = max(spoilt, within.trials)
             self.misfit = within
-        elif self.seen >= (self.misfit.trials if self.misfit else 0):
+        elif ended or self.seen >= (self.misfit.trials if self.misfit else 0):
             self.misfit = None
         self.suspicious = other.z > SUSPECT_Z or (within.z > SUSPECT_Z and within.overwhelming)
-        return fresh, spoilt
+        return spoilt
 
-    def _describe(self, level: float) -> None:
+    def _ended(self) -> int:
+        """How many of the latest trials surely hold far less of the interference, if any do."""
+        if not len(self.courses):
+            return 0
+        own = self._test.views.own
+        size = float(np.linalg.norm(self._view[:, own:]))
+        for count in (count for count in _ENDING_TRIALS if 2 * count <= self._since):
+            mean, variance = self._test.mean(count)
+            now = np.sum(mean[:, own:] * self._view[:, own:]) / size
+            if now < size / 4 and size - now > _ENDING_Z * np.sqrt(variance):
+                return count
+        return 0
+
+    def _describe(self, level: float, *, ended: bool) -> None:
         count, self._described = min(self._since, MEMORY), self._since
         views, window = self._test.views, self._model.window
         mean, variance = self._test.mean(count)
-        fewest = int(self._since < _SETTLED_TRIALS)
-        filters = interference_filters(views, mean, variance, level, fewest)
-        trials, weights = np.array(self._trials)[:count], self._test.weights(count)
+        self._view, self._variance = mean, variance
+        # Interference that has just been found is described, however faint it seems.
+        filters = interference_filters(views, mean, variance, level, int(count < _SETTLED_TRIALS))
+        filters = filters[:0] if ended else filters
+        trials, weights = self.latest(count)[::-1], self._test.weights(count)
         self.average_uv = np.tensordot(weights / weights.sum(), trials, 1)
         self.courses, self.confined = self._model.nuisances[:0], None
         self.patterns = self._model.mixtures[:0]
         if len(filters):
             usual = filters @ self._baseline_uv[:, window]
-            self.courses = time_courses(filters @ trials[:, :, window], weights, usual)
+            self.courses = time_courses(
+                filters @ trials[:, :, window], weights, usual, self._baseline_trials
+            )
             sizes = np.linalg.norm(self._response_uv, axis=1)
             self.confined = confined_to(views, mean, variance, self.courses, sizes)
             change_uv = (self.average_uv - self._baseline_uv)[:, window]
             response = self._response_uv[np.argmax(sizes)]
             self.patterns = patterns_of(views, change_uv, self.courses, response)
         self.interference_uv[:, window] = self.patterns.T @ self.courses
-        self._test.ignore(self.courses)

@@ -207,7 +207,7 @@ class Judge:
         """Whether a change in the neck's channels can be taken for one of the response there.
 
         Interference in the cortical channels is likely to be in those too. And a cortical response
-        that is whole but very late has a subcortical one beneath it, which may have left its window.
+        that is whole but very late has a subcortical one beneath it, perhaps beyond its window.
         """
         if self.wiring.suspicious or self.amplitude.active:
             return not self.wiring.suspicious
@@ -231,7 +231,7 @@ class Judge:
             self.plain.reset()
         if any(finding.kind == "amplitude_drop" for finding in findings):
             self._confirmation.confirmed = True  # An alarm or a recovery is a judgement too.
-        elif self._response.waiting:
+        elif self._response.waiting or self.tracker.unsure:
             self.doubt()
         elif not self.confirmed:
             shown = self._confirmation.add(score, None if self.averaged else variance)

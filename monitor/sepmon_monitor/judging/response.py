@@ -9,6 +9,7 @@ from sepmon_monitor.judging.rules.finding import Finding, Moment
 from sepmon_monitor.judging.rules.latency import LatencyRule
 from sepmon_monitor.judging.tracking import Tracker
 
+_SURE_Z = 2.5
 _MOST_HELD_TRIALS = 48
 """A mere suspicion of interference holds an alarm back for no longer than this."""
 
@@ -33,7 +34,7 @@ class Response:
     def add(self, evidence: Evidence, moment: Moment) -> int:
         """Returns the candidate that the trial was read by."""
         row = self._tracker.update(evidence, moment.elapsed_s)
-        self._amplitude.add(evidence, row, moment, clean=self._tracker.trouble is None)
+        self._amplitude.add(evidence, row, moment, clean=self._clean)
         if self._latency:
             self._latency.add(evidence, moment)
         return row
@@ -52,8 +53,7 @@ class Response:
         proposals = [
             (rule, found) for rule, found in proposals if found.active or found.kind not in kept
         ]
-        if self._tracker.trouble == "doubtful":
-            proposals = [(rule, found) for rule, found in proposals if found.active]
+        proposals = [(rule, found) for rule, found in proposals if self._beyond_doubt(found)]
         if not proposals or (calm and not calm()):
             self._held = 0
             return []
@@ -66,6 +66,20 @@ class Response:
         for rule, finding in proposals:
             rule.accept(finding)
         return [finding for _, finding in proposals]
+
+    @property
+    def _clean(self) -> bool:
+        watch = self._tracker.watch
+        return self._tracker.trouble is None and not (watch and watch.suspicious)
+
+    def _beyond_doubt(self, finding: Finding) -> bool:
+        """A doubtful model ends no alarm, and what cancelling leaves over raises none."""
+        tracker = self._tracker
+        if not finding.active:
+            return tracker.trouble != "doubtful" and not tracker.unsure
+        if finding.kind == "latency_increase":
+            return not tracker.unsure
+        return self._amplitude.sound - tracker.detector.amplitude > _SURE_Z * tracker.error
 
     def trusted(self, interval_s: float) -> bool:
         """Look now: nothing suggests that the latest trials are other than they seem."""

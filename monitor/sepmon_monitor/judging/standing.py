@@ -11,6 +11,7 @@ First = tuple[float | None, float | None]
 """A baseline's amplitude and latency as ratios of the case's first baseline's, where known."""
 
 _SLOWEST_S = 60.0
+_GROWN = 2.2
 _ORIGIN_TRIALS = 5, 200
 _REBASELINE = "Put it right, or take a new baseline."
 
@@ -78,7 +79,7 @@ def doubts(judge: Judge) -> dict[DoubtKind, str | None]:
     elif tracker.trouble in ("doubtful", "blind"):
         found["unexplained"] = (
             "Something locked to the stimulus cannot be told from the response. Look for a twitch, "
-            "a ringing artefact or swapped leads."
+            f"a ringing artefact or swapped leads. {_REBASELINE}"
         )
     elif (
         judge.plain.held
@@ -118,6 +119,8 @@ def caution(judge: Judge, first: First) -> str | None:
         "Against the first baseline, the latency is past the criterion.": (
             first[1] is not None and detector.timeable and first[1] * detector.latency > latest
         ),
+        "The response has more than doubled. Make sure that it is no twitch.": detector.amplitude
+        > _GROWN,
         "Interference is being cancelled.": judge.tracker.trouble or judge.gain.changed,
         "The subcortical response cannot be judged.": subcortical and subcortical.unseen,
     } | dict.fromkeys(judge.calibration.cautions, True)

@@ -1,6 +1,7 @@
 """Follow one response through a case: the matched filter feeding the sequential test."""
 
 from collections import deque
+from functools import partial
 from typing import Literal
 
 import numpy as np
@@ -24,6 +25,7 @@ _COSTLY, _HOPELESS = 5.0, 14.0
 """Cancelling may multiply the variance by this much before the response is in doubt, or unseen."""
 _QUICK_VARIANCE = 0.5
 """Whatever cancelling costs, a loss is seen within seconds at this variance."""
+_MOST_ERROR = 0.2
 _TRIED_TRIALS = 64
 _RESTART_SPREAD = 0.08
 
@@ -52,7 +54,7 @@ class Tracker:
             false_alarms_per_hour, model.variability, model.uncertainty,
             AVERAGE_OUTLIER if averaged else OUTLIER, len(candidates.shapes), latency_drift,
         )  # fmt: skip
-        self._levels = deque([(1.0, 1.0)], maxlen=2 * MEMORY)
+        self._levels = deque([(1.0, 1.0)], maxlen=MEMORY)
         self._failed: frozenset[int] = frozenset()
         self.broken: tuple[int, ...] = ()
         """Rows of the calibration's channels whose electrodes have failed."""
@@ -72,9 +74,15 @@ class Tracker:
         misfit, cost = self.watch.misfit if self.watch else None, self._cost
         if cost > _HOPELESS or (misfit and misfit.overwhelming):
             return "blind"
-        if misfit or (cost > _COSTLY and self.estimator.quiet_variance > _QUICK_VARIANCE):
+        slow = cost > _COSTLY and self.estimator.quiet_variance > _QUICK_VARIANCE
+        if misfit or slow or (self.unsure and self.watch and self.watch.settled):
             return "doubtful"
         return "cancelled" if self.watch and len(self.watch.courses) else None
+
+    @property
+    def unsure(self) -> bool:
+        """What cancelling leaves could hide a fall."""
+        return self.error > _MOST_ERROR
 
     @property
     def peaks_ms(self) -> Floats:
@@ -133,9 +141,7 @@ class Tracker:
         if not self.watch or not self.estimator.usable:
             return 0
         blind = self.trouble == "blind"
-        fresh, spoilt = self.watch.review(level)
-        if fresh:
-            self._cancel(self.watch, level)
+        spoilt = self.watch.review(level, partial(self._cancel, self.watch, level))
         # It may have begun well before it showed.
         return 0 if blind else 2 * spoilt
 
@@ -148,15 +154,20 @@ class Tracker:
         return self.detector.latency if self.detector.timeable else self._levels[-1][1]
 
     def _rebuild(self) -> None:
-        self.left_out, self._cost = self.broken, 1.0
+        self._cost, self.error = 1.0, 0.0
+        """The error that cancelling leaves in the level, however many trials come."""
+        self.left_out = self.broken
         """Rows that are not used: the broken ones, and those that interference is confined to."""
         self.estimator = EvidenceEstimator(self.model, self.candidates, self.broken)
         self._plain_variance = self.estimator.quiet_variance if self.estimator.usable else np.inf
         if self.watch and self.estimator.usable:
             self.watch.leave_out(self.broken)
 
-    def _cancel(self, watch: InterferenceWatch, level: float) -> None:
-        """Try each way of ignoring the interference on the latest trials, and keep the best."""
+    def _cancel(self, watch: InterferenceWatch, level: float) -> list[int]:
+        """Try each way of ignoring the interference on the latest trials, and keep the best.
+
+        Returns the rows that this leaves out.
+        """
         ways: list[tuple[tuple[int, ...], Floats | None, Floats | None]] = [
             (self.broken, watch.courses, None)
         ]
@@ -176,3 +187,5 @@ class Tracker:
         sound = [each for each in tried if each[0].agrees_with(tried[0][0])]
         _, self.left_out, self.estimator = min(sound, key=lambda each: each[0].variance)
         self._cost = max(1.0, self.estimator.quiet_variance / self._plain_variance)
+        self.error = watch.error(self._cost) if self.left_out == self.broken else 0.0
+        return [row for row in self.left_out if row not in self.broken]

@@ -69,6 +69,11 @@ class AmplitudeRule:
         return max(1.0, self._levels[-1].recent / (1 + lift))
 
     @property
+    def sound(self) -> float:
+        """The level that a fall would be from."""
+        return self._plateau if self.active == "baseline" else self.recent
+
+    @property
     def likely_past(self) -> bool:
         """The level is probably past a criterion, whether or not that has sounded."""
         limit = self._smallest * self.recent
@@ -78,11 +83,13 @@ class AmplitudeRule:
         """Go on after a restart, from the detector's level and with the alarm that stood."""
         level = self._earlier = self._detector.amplitude
         self._levels.append(_Levels(level, level, recent))
-        self.active = (alarm.reference or "baseline") if alarm else None
-        if alarm and alarm.reference == "recent":
+        if alarm:
+            self.active = (
+                "recent" if alarm.reference == "recent" and level > self._smallest else "baseline"
+            )
             # Where it is not on record, this is the least that the level can have been.
-            self._reference_ratio = alarm.reference_ratio or max(1.0, level / self._smallest)
-            self.active = "recent" if self._reference_ratio > 1 else "baseline"
+            least = level / self._smallest if self.active == "recent" else 1.0
+            self._reference_ratio = alarm.reference_ratio or least
         self.acknowledged()
 
     def acknowledged(self) -> None:
@@ -129,13 +136,11 @@ class AmplitudeRule:
     def propose(self, moment: Moment) -> Finding | None:
         slow, detector = self._levels[-1].slow, self._detector
         if self.active != "baseline" and self._has_fallen(1.0, self._below_baseline, moment):
-            return self._fall("baseline", 1.0, 1.0)
+            return self._fall("baseline", 1.0)
         if not self.active:
             if self.recent > 1 and self._has_fallen(self.recent, self._below_recent, moment):
                 past = detector.smaller_than(self._smallest) > 0.5
-                return self._fall(
-                    "baseline" if past else "recent", self.recent, 1.0 if past else self.recent
-                )
+                return self._fall("baseline" if past else "recent", self.recent)
             return None
         if self._seems_back:
             limit = (self._smallest + _RECOVERY_MARGIN) * self._reference_ratio
@@ -150,7 +155,7 @@ class AmplitudeRule:
         certainty = CERTAINTY if moment.brief is None else 0.5
         further = self._plateau > _LEAST_PLATEAU and detector.smaller_than(limit) > certainty
         if further and self._lasted(self._plateau, limit, -1.0, moment):
-            return self._fall("recent", self._plateau, self._reference_ratio)
+            return self._fall("recent", self._plateau)
         return None
 
     def accept(self, finding: Finding) -> None:
@@ -158,9 +163,8 @@ class AmplitudeRule:
         if finding.active:
             self.waxing.forget(0.0 if self.active else LINGERING_S)
             self._reference_ratio = finding.reference_ratio or 1.0
-        self.active = (
-            None if not finding.active else "recent" if self._reference_ratio > 1 else "baseline"
-        )
+        if not finding.active or self.active != "baseline":
+            self.active = finding.reference
         self._levels.append(
             _Levels(level, level, self._levels[-1].recent if finding.active else level)
         )
@@ -205,7 +209,10 @@ class AmplitudeRule:
         if mean - _PLATEAU_Z * error > self._surely:
             self._surely, self._plateau = mean - _PLATEAU_Z * error, mean
 
-    def _fall(self, reference: Reference, start: float, reference_ratio: float) -> Finding:
+    def _fall(self, reference: Reference, start: float) -> Finding:
+        # A response that has grown must come back towards that size, whichever criterion it broke.
+        halfway = (self._smallest + _RECOVERY_MARGIN / 2) / (self._smallest + _RECOVERY_MARGIN)
+        reference_ratio = self._reference_ratio if self.active else max(1.0, halfway * self.recent)
         trials = self.scores.onset(self._earlier)
         message = f"Amplitude fell to {self._detector.amplitude:.0%} of baseline"
         if reference == "recent":
