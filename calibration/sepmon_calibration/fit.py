@@ -4,12 +4,12 @@ from collections.abc import Container, Iterator
 
 import numpy as np
 
-from sepmon_calibration.matched_filter import NoResponseError, fit_matched_filter
+from sepmon_calibration.matched_filter import MatchedFilter, NoResponseError, fit_matched_filter
 from sepmon_calibration.model import SiteCalibration
 from sepmon_calibration.nerves import peaks_of, response_span_ms
 from sepmon_calibration.peaks import PeakChoice, choose_peaks
 from sepmon_calibration.settings import CalibrationSettings, SiteSettings
-from sepmon_calibration.steadiness import unsteady
+from sepmon_calibration.steadiness import shifted, unsteady
 from sepmon_calibration.trials import Trials
 from sepmon_calibration.waveform.fit import WaveformModel, fit_waveform
 from sepmon_dsp.arrays import Bools
@@ -57,12 +57,8 @@ def calibrate_site(
             f"site; the nerve is not {site.nerve}; no electrode lies over the response; or there "
             "is too much noise for so few trials."
         ) from error
-    if must_be_steady and (levels := unsteady(matched.scores, matched.weights)):
-        raise SepmonError(
-            f"The response of site {site.name!r} was not steady: for part of the baseline it had "
-            f"{max(levels[0] / levels[1], 0):.0%} of its size in the rest. Take the baseline while "
-            "the stimulator runs at one intensity, and the anaesthesia is settled."
-        )
+    if must_be_steady:
+        _check_steady(site, matched)
     # The smooth response draws on every channel, so its peaks are far steadier than the average's.
     response, start = matched.model.response_uv, PRE_MS + matched.model.start_ms
     shown = response @ trials.high_pass[PRE_MS:, start : start + response.shape[1]].T
@@ -99,6 +95,19 @@ def explain_locking(mains_hz: float) -> str:
     return (
         f"The stimuli keep step with the {mains_hz:g} Hz mains, so hum can pass for a response. "
         "Use a rate such as 4.7 or 5.1 Hz."
+    )
+
+
+def _check_steady(site: SiteSettings, matched: MatchedFilter) -> None:
+    if levels := unsteady(matched.scores, matched.weights):
+        change = f"had {max(levels[0] / levels[1], 0):.0%} of its size in the rest"
+    elif shifted(matched.scores, matched.timings, matched.weights):
+        change = "came later than in the rest"
+    else:
+        return
+    raise SepmonError(
+        f"The response of site {site.name!r} was not steady: for part of the baseline it {change}. "
+        "Take the baseline while the stimulator runs at one intensity, and the patient is settled."
     )
 
 

@@ -36,6 +36,8 @@ class MatchedFilter:
     """The first and last third of the baseline agree in size."""
     scores: Floats
     """Each trial's size, by a filter that had not seen it."""
+    timings: Floats
+    """Each trial's score on the template's slope, which grows as it comes earlier."""
     weights: Floats
 
 
@@ -119,6 +121,8 @@ def fit_matched_filter(
         )
     coefficients, size = fit(np.arange(len(trials)))
     template = fitter.waveform(coefficients) * mean / size
+    slope = fitter.slope(coefficients)
+    timings = projections @ slope / max(fitter.energy(slope), 1e-300) ** 0.5
     excess = variance - 1 - 2 * (2 / len(trials)) ** 0.5
     blocks = block_means(scores / mean, 1 / (weights * mean**2), trials.interval_s)
     model = EvidenceModel(
@@ -138,7 +142,9 @@ def fit_matched_filter(
     )
     early, _, late = (part.mean() for part in np.array_split(scores, 3))
     steady = bool(abs(early - late) < max(4 * error * 6**0.5, 0.5 * mean))
-    return MatchedFilter(model, mean / max(variance, 1e-12) ** 0.5, steady, scores, weights)
+    return MatchedFilter(
+        model, mean / max(variance, 1e-12) ** 0.5, steady, scores, timings, weights
+    )
 
 
 def _artifact_shapes(trials: Trials, times_ms: Floats) -> Floats:

@@ -21,7 +21,8 @@ from sepmon_dsp.evidence.model import EvidenceModel
 from sepmon_dsp.waveform import features
 from sepmon_dsp.waveform.presence import minimum_trials, tested_values
 
-_MAIN_PEAK = 0.55
+_MAIN_PEAK = 0.6
+_IGNORED = 0.99
 
 
 @dataclass(frozen=True)
@@ -34,7 +35,10 @@ class Control:
     @cached_property
     def peak(self) -> tuple[str, float]:
         """The channel where it is largest, and the latency of its first main peak there in ms."""
-        response = self.evidence.response_uv
+        model = self.evidence
+        # Where the filter ignores the stimulus artefact, the template is a mere guess.
+        ignored = np.sum(np.linalg.qr(model.nuisances.T)[0] ** 2, axis=1) > _IGNORED
+        response = model.response_uv * ~ignored
         channel = int(np.argmax(np.linalg.norm(response, axis=1)))
         height = np.abs(response[channel])
         at = int(np.argmax(height >= _MAIN_PEAK * height.max()))

@@ -6,11 +6,14 @@ import numpy as np
 
 from sepmon_calibration.model import SiteCalibration
 from sepmon_dsp.errors import SepmonError
+from sepmon_dsp.grid import LENGTH
 from sepmon_monitor.judging.judge import Judge
 from sepmon_monitor.judging.standing import First
 
 _ADDED = 1.3
 """A response that is this much larger in the presence of interference has taken it in."""
+_ALIKE = 0.8
+"""A new gain, new leads or a new intensity keep the time course at least this alike."""
 _CAUTION = "This baseline was taken after an unexplained change, which may hide a loss."
 
 
@@ -37,8 +40,10 @@ class Successor:
         judge, old = self._judge, self._judge.calibration
         measured = 2 * self._judged > self._trials
         ratio = self._total / self._weight if measured else _size_uv(new) / _size_uv(old)
-        if 4 * self._troubled > self._trials:
-            if measured and _size_uv(new) > _ADDED * ratio * _size_uv(old):
+        alike = _likeness(new, old) > _ALIKE
+        if 4 * self._troubled > self._trials or not (measured or alike):
+            explained = ratio if measured else np.inf if alike else 1.0
+            if _size_uv(new) > _ADDED * explained * _size_uv(old):
                 raise SepmonError(
                     "Interference that is locked to the stimulus would be learnt as the response. "
                     "Remove its cause first."
@@ -61,6 +66,16 @@ class Successor:
             amplitude and round(amplitude * ratio, 3),
             latency and round(latency * delay, 4),
         )
+
+
+def _likeness(new: SiteCalibration, old: SiteCalibration) -> float:
+    """The correlation of the two responses' main time courses, whatever their signs."""
+    courses = []
+    for model in (new.evidence, old.evidence):
+        slopes = np.zeros((LENGTH, model.template.shape[1]))
+        slopes[model.window] = np.gradient(model.template, axis=0)
+        courses.append(np.linalg.svd(slopes, full_matrices=False)[0][:, 0])
+    return float(abs(courses[0] @ courses[1]))
 
 
 def _size_uv(calibration: SiteCalibration) -> float:

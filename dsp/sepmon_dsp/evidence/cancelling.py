@@ -35,7 +35,8 @@ def interference_filters(
 def time_courses(signals: Floats, weights: Floats, usual: Floats, trials: int) -> Floats:
     """The weighted mean of (trials, courses, ms) less `usual`, without the bands that are noise.
 
-    `usual` is the mean of so many `trials`. Noise left in a course would make it cancel only a part of the interference.
+    `usual` is the mean of so many `trials`. Noise left in a course would make it cancel only a
+    part of the interference.
     """
     shares = weights / weights.sum()
     times = np.arange(signals.shape[-1])

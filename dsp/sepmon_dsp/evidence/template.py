@@ -56,6 +56,11 @@ class TemplateFitter:
         """Shaped (ms, channels)."""
         return np.asarray(self._shapes.T @ coefficients.reshape(self._size))
 
+    def slope(self, coefficients: Floats) -> Floats:
+        """The coefficients of a response's rate of change."""
+        slopes = np.gradient(self.waveform(coefficients), axis=0)
+        return np.asarray(np.linalg.lstsq(self._shapes.T, slopes, rcond=1e-3)[0].ravel())
+
     def _fit_one(self, projection: Floats, count: float) -> Floats:
         """Alternate between the time course and the pattern."""
         shapes, channels = self._size

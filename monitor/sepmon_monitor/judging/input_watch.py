@@ -16,6 +16,7 @@ _STEP = np.log(1.33)
 _ALIKE = 0.22
 """Two logarithms of a change that are this close stand for one gain."""
 _GAIN_TRIALS = 5
+_SETTLING_TRIALS = 32
 _ARTIFACT_MEMORY, _NOISE_MEMORY = 100, 30
 
 _WIRING_TRIALS = 4
@@ -80,8 +81,10 @@ class GainWatch:
         changed = self._both_stepped(stepped, artifact, noise)
         self.changed = tuple(np.flatnonzero(changed).tolist())
         if not self.blind:
-            # In the others only the intensity has changed, and this is the artefact from now on.
-            self._usual[0] += ((self._stepped_for > _GAIN_TRIALS) & ~changed) * artifact
+            # In the others only the artefact has changed, and this is its size from now on. The
+            # noise can take a while to settle, as the mains is cancelled afresh.
+            wait = _SETTLING_TRIALS // (2 if 2 * stepped.sum() > self._telling.sum() else 1)
+            self._usual[0] += ((self._stepped_for > wait) & ~changed) * artifact
 
     def _both_stepped(self, stepped: Bools, artifact: Floats, noise: Floats) -> Bools:
         along = noise * np.sign(artifact)

@@ -46,6 +46,8 @@ class InterferenceWatch:
         """What can be neither explained nor cancelled."""
         self.suspicious = False
         """Something may be left over, but that is not sure yet."""
+        self.hinted = False
+        """The same for a misfit too small to hide a large response."""
         self.leave_out(())
 
     @property
@@ -112,6 +114,7 @@ class InterferenceWatch:
             self.misfit = within
         elif ended or self.seen >= (self.misfit.trials if self.misfit else 0):
             self.misfit = None
+        self.hinted = within.z > SUSPECT_Z
         self.suspicious = other.z > SUSPECT_Z or (within.z > SUSPECT_Z and within.overwhelming)
         return spoilt
 

@@ -10,6 +10,7 @@ from sepmon_monitor.judging.rules.latency import LatencyRule
 from sepmon_monitor.judging.tracking import Tracker
 
 _SURE_Z = 2.5
+_SURGE = 1.6
 _MOST_HELD_TRIALS = 48
 """A mere suspicion of interference holds an alarm back for no longer than this."""
 
@@ -58,7 +59,13 @@ class Response:
             self._held = 0
             return []
         rewinds = self.rewinds
-        trusted = self.trusted(moment.interval_s) or self._held >= _MOST_HELD_TRIALS
+        trusted, watch = self.trusted(moment.interval_s), self._tracker.watch
+        # A response that seems both later and larger is more likely a twitch that has just begun.
+        surged = self._tracker.detector.amplitude > _SURGE * self._amplitude.recent
+        trusted &= not (calm and watch and watch.hinted) and not (
+            surged and moment.brief is not None and any(found.active for _, found in proposals)
+        )
+        trusted |= self._held >= _MOST_HELD_TRIALS
         if not trusted or rewinds != self.rewinds:
             self._held += 1
             return []

@@ -168,11 +168,14 @@ class Tracker:
 
         Returns the rows that this leaves out.
         """
+        if not len(watch.courses):
+            self._cost, self.error, self.left_out = 1.0, 0.0, self.broken
+            self.estimator = EvidenceEstimator(self.model, self.candidates, self.broken)
+            return []
         ways: list[tuple[tuple[int, ...], Floats | None, Floats | None]] = [
             (self.broken, watch.courses, None)
         ]
-        if len(watch.courses):
-            ways.append((self.broken, watch.courses, watch.patterns))
+        ways.append((self.broken, watch.courses, watch.patterns))
         if watch.confined:
             ways.append((tuple(sorted({*self.broken, *watch.confined})), None, None))
         trials, tried = watch.latest(_TRIED_TRIALS), []

@@ -123,11 +123,11 @@ class AmplitudeRule:
             return level + rate * (goal - level)
 
         quick, slow, recent = self._levels[-1]
-        quick = towards(quick, detector.amplitude, _QUICK_S)
+        goal = detector.amplitude if clean else min(detector.amplitude, max(recent, 1.0))
+        quick = towards(quick, goal, _QUICK_S)
         if not self.active:
-            followed = max(quick, towards(recent, detector.amplitude, self._settings.recent_s))
-            recent = followed if clean else min(recent, followed)
-        self._levels.append(_Levels(quick, towards(slow, detector.amplitude, _SLOW_S), recent))
+            recent = max(quick, towards(recent, goal, self._settings.recent_s))
+        self._levels.append(_Levels(quick, towards(slow, goal, _SLOW_S), recent))
         if self.active:
             self._measure_plateau()
         elif clean and moment.brief is not None:

@@ -8,7 +8,7 @@ import numpy as np
 from sepmon_dsp.arrays import Floats
 from sepmon_dsp.evidence.lasting import BLOCK_S, trials_since_change, waxing
 
-_TRIALS = 800
+_TRIALS, _DATED_TRIALS = 800, 400
 _LEAST_VARIANCE = 0.05**2
 _BLOCKS, _FEW_BLOCKS = 150, 30
 _UNSETTLED_BLOCKS = 2
@@ -54,8 +54,10 @@ class Scores:
 
         `earlier` is the level at the last `clear`.
         """
-        trials, scores, variances = self._newest(_TRIALS)[::-1].T
-        count = trials_since_change(scores, variances, earlier if len(self) < _TRIALS else None)
+        trials, scores, variances = self._newest(_DATED_TRIALS)[::-1].T
+        count = trials_since_change(
+            scores, variances, earlier if len(self) < _DATED_TRIALS else None
+        )
         return count and int(trials[-1] - trials[-count]) + 1
 
     def _newest(self, count: int) -> Floats:
