@@ -57,8 +57,10 @@ def calibrate_site(
             f"site; the nerve is not {site.nerve}; no electrode lies over the response; or there "
             "is too much noise for so few trials."
         ) from error
+    times_s = None if trials.averaged else trials.times_s
+    humming = times_s is not None and is_locked(times_s, mains_hz)
     if must_be_steady:
-        _check_steady(site, matched)
+        _check_steady(site, matched, humming)
     # The smooth response draws on every channel, so its peaks are far steadier than the average's.
     response, start = matched.model.response_uv, PRE_MS + matched.model.start_ms
     shown = response @ trials.high_pass[PRE_MS:, start : start + response.shape[1]].T
@@ -69,7 +71,7 @@ def calibrate_site(
     warnings = list(_warnings(trials, site, choice, waveform))
     if not matched.steady:
         warnings.append("The response changed while the baseline was taken. Take it again.")
-    if trials.times_s is not None and not trials.averaged and is_locked(trials.times_s, mains_hz):
+    if humming:
         warnings.append(explain_locking(mains_hz))
     blank = np.zeros(len(trials.labels))
     return SiteCalibration(
@@ -98,8 +100,8 @@ def explain_locking(mains_hz: float) -> str:
     )
 
 
-def _check_steady(site: SiteSettings, matched: MatchedFilter) -> None:
-    if levels := unsteady(matched.scores, matched.weights):
+def _check_steady(site: SiteSettings, matched: MatchedFilter, humming: bool) -> None:
+    if levels := unsteady(matched.scores, matched.weights, humming=humming):
         change = f"had {max(levels[0] / levels[1], 0):.0%} of its size in the rest"
     elif shifted(matched.scores, matched.timings, matched.weights):
         change = "came later than in the rest"

@@ -19,12 +19,15 @@ _MOST_PHASE_RAD = 1.0
 """A shift by this much of the response's own cycle is about 8% of its latency."""
 
 
-def unsteady(scores: Floats, weights: Floats) -> tuple[float, float] | None:
-    """The lower and higher level, against the mean, if the trials' held-out scores hold two."""
+def unsteady(scores: Floats, weights: Floats, *, humming: bool = False) -> tuple[float, float] | None:
+    """The lower and higher level, against the mean, if the trials' held-out scores hold two.
+
+    Where stimuli keep step with the mains, the `humming` makes any response seem to swing.
+    """
     if (levels := _two_levels(scores, weights)) is None:
         return None
     (low, high), mean = sorted(levels), np.average(scores, weights=weights)
-    if low < _MOST_CONTRAST * high and mean < _MOST_DILUTION * high:
+    if low < _MOST_CONTRAST * high / (2 if humming else 1) and mean < _MOST_DILUTION * high:
         return float(low / mean), float(high / mean)
     return None
 
