@@ -326,6 +326,8 @@ class Alarm(Recorded):
     """The level, over the baseline's, that a physiological alarm's recovery is measured against."""
     shown_by: str | None = None
     """The channel whose plain average raised the alarm, where the sequential test had not."""
+    leads: list[str] | None = None
+    """In an `input_changed` alarm, the two channels that seem swapped, or the inverted one."""
     raised_seq: int | None = None
     """The `seq` of the event that last raised the alarm."""
 

@@ -1,5 +1,6 @@
 """A new baseline is a claim about the patient. The one in force checks it while it is taken."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -14,7 +15,11 @@ _ADDED = 1.3
 """A response that is this much larger in the presence of interference has taken it in."""
 _ALIKE = 0.8
 """A new gain, new leads or a new intensity keep the time course at least this alike."""
-_CAUTION = "This baseline was taken after an unexplained change, which may hide a loss."
+_SUBCORTICAL_GONE = (
+    "The subcortical response was not seen in this baseline, and is no longer watched."
+)
+_SUBCORTICAL_SMALL = "The subcortical response had fallen when this baseline was taken."
+_UNEXPLAINED = "This baseline was taken after an unexplained change, which may hide a loss."
 
 
 class Successor:
@@ -40,6 +45,9 @@ class Successor:
         judge, old = self._judge, self._judge.calibration
         measured = 2 * self._judged > self._trials
         ratio = self._total / self._weight if measured else _size_uv(new) / _size_uv(old)
+        if not measured and judge.input.gain.blind:
+            ratio *= float(np.linalg.norm(old.artifact_uv) / np.linalg.norm(new.artifact_uv))
+        cautions = list(self._subcortical_cautions(new))
         alike = _likeness(new, old) > _ALIKE
         if 4 * self._troubled > self._trials or not (measured or alike):
             explained = ratio if measured else np.inf if alike else 1.0
@@ -48,9 +56,7 @@ class Successor:
                     "Interference that is locked to the stimulus would be learnt as the response. "
                     "Remove its cause first."
                 )
-            new = replace(
-                new, cautions=(_CAUTION, *new.cautions), warnings=(_CAUTION, *new.warnings)
-            )
+            cautions.append(_UNEXPLAINED)
         # Only the operator may accept a level past the criterion, and only one that was on screen.
         past = measured and ratio < 1 - judge.settings.amplitude_drop_percent / 100
         if past and (self._asked_at is None or not ratio / 2 < self._asked_at < 2 * ratio):
@@ -62,10 +68,25 @@ class Successor:
         if measured and judge.tracker.detector.timeable:
             delay = judge.tracker.detector.latency
         amplitude, latency = first
+        new = replace(new, cautions=(*cautions, *new.cautions), warnings=(*cautions, *new.warnings))
         return new, (
             amplitude and round(amplitude * ratio, 3),
             latency and round(latency * delay, 4),
         )
+
+    def _subcortical_cautions(self, new: SiteCalibration) -> Iterator[str]:
+        """A new baseline must not make a subcortical loss disappear."""
+        old, judged = self._judge.calibration, self._judge.subcortical
+        if not new.subcortical:
+            if old.subcortical or _SUBCORTICAL_GONE in old.cautions:
+                yield _SUBCORTICAL_GONE
+        elif judged:
+            level = judged.level()
+            still = _SUBCORTICAL_SMALL in old.cautions and not (
+                level and level.amplitude_ratio > _ADDED
+            )
+            if still or judged.rule.active:
+                yield _SUBCORTICAL_SMALL
 
 
 def _likeness(new: SiteCalibration, old: SiteCalibration) -> float:

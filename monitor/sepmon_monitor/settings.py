@@ -26,7 +26,7 @@ class AlarmSettings(Section):
     """Alarm when the latency has grown by this much."""
     false_alarms_per_hour: float = Field(default=0.1, ge=1e-4, le=100)
     """Tolerated false physiological alarms, for each site. Fewer means slower warnings."""
-    confirm_s: float = Field(default=1.5, ge=0, le=60)
+    confirm_s: float = Field(default=1.5, ge=0, le=30)
     """How long a change must last before it sounds. A shorter dip shows only as a caution."""
     adaptive: bool = True
     """Also apply the criteria to the recent level, beside the baseline."""

@@ -236,7 +236,7 @@ class SiteMonitor:
         name = self.site.name
         for kind, message in standing.doubts(judge).items():
             if message or not judge.unsettled:
-                self._board.set(kind, name, message)
+                self._board.set(kind, name, message, leads=list(judge.input.wiring.swapped) or None)
         for finding in findings:
             if not finding.active:
                 self._board.clear(

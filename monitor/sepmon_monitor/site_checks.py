@@ -7,6 +7,7 @@ from sepmon_acquisition.stream import ARTIFACT
 from sepmon_acquisition.text import fold, listing
 from sepmon_acquisition.triggers.matching import canonical
 from sepmon_calibration.file import Calibration
+from sepmon_calibration.nerves import peaks_of, side_of
 from sepmon_calibration.settings import SiteSettings
 from sepmon_dsp.errors import SepmonError
 
@@ -23,7 +24,8 @@ def confusable(sites: Sequence[SiteSettings]) -> dict[str, str]:
             continue
         mine, theirs = ({fold(label) for label in each.channels or ()} for each in (site, other))
         apart = mine and theirs and not mine & theirs
-        one_nerve = site.nerve == other.nerve and site.peaks != other.peaks
+        one_nerve = (site.nerve, side_of(site)) == (other.nerve, side_of(other))
+        one_nerve &= peaks_of(site)[0].name != peaks_of(other)[0].name
         if not one_nerve and (not apart or canonical(site.trigger) == ARTIFACT):
             found[site.name] = (
                 f"The sites {site.name!r} and {other.name!r} both have the trigger "

@@ -29,6 +29,7 @@ _SCREEN_Z = 1.5
 _MISFIT_OF_FIT, _LEAST_MISFIT = 0.6, 0.25
 """A misfit counts from this share of the fitted energy, and this much of the response's."""
 _OVERWHELMING, _OVERWHELMING_OF_FIT = 0.7, 0.2
+_INVERTED = 1.04
 _SURGE = 1.8
 _LIKENESS, _ERRORS = 0.015, 2.5
 """A surge may differ from the baseline's average by this share, and so many times its error."""
@@ -135,10 +136,15 @@ class LeftoverTest:
         rest *= (self.views.times_ms <= self.views.ends_ms[best][..., None])[..., None]
         common = _common(rest) - error * energy
         large = common > np.maximum(_OVERWHELMING * energy, _OVERWHELMING_OF_FIT * fitted)
-        large |= np.all(fits[..., -1] > sizes[..., 0], axis=1)  # It is upside down.
         counts = common > np.maximum(_LEAST_MISFIT * energy, runs.floor)
         for at in np.flatnonzero(counts & (large | (common > _MISFIT_OF_FIT * fitted))):
             yield runs.leftover(at, rest[at], rest[at], overwhelming=bool(large[at]))
+
+        # Upside down, a response looks much like one that is half a cycle late, but not quite.
+        inverted = fits[..., -1] > np.maximum(_INVERTED * sizes[..., 0], energy**0.5 / 2)
+        upside_down = np.tile(self._forms[-1].reshape(runs.means.shape[2:]), (2, 1, 1))
+        for at in np.flatnonzero(inverted.all(axis=1)):
+            yield runs.leftover(at, runs.means[at], upside_down, overwhelming=True)
 
         # A response may double within seconds, but then keeps its shape exactly. A twitch does not.
         rest = (flat - (flat @ self._usual)[..., None] * self._usual).reshape(runs.means.shape)

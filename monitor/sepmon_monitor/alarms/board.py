@@ -88,14 +88,19 @@ class AlarmBoard:
             self._show(alarm.model_copy(update=changes))
 
     def set(
-        self, kind: Kind, site: str | None, message: str | None, channel: str | None = None
+        self,
+        kind: Kind,
+        site: str | None,
+        message: str | None,
+        channel: str | None = None,
+        **details: Any,
     ) -> None:
         """Follow a condition: raise once while there is a message, and clear when there is none."""
         if message is None:
             if alarm := self.get(kind, site, channel):
                 self.clear(kind, site, channel, message=f"Over: {alarm.message}")
         elif (kind, site, channel) not in self._active:
-            self.raise_(kind, site, message, channel)
+            self.raise_(kind, site, message, channel, **details)
 
     def acknowledge(self, alarm_id: str | None, seen_seq: int | None = None) -> list[Alarm]:
         """Acknowledge one alarm or all, but none that was raised after the event `seen_seq`.

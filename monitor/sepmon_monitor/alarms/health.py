@@ -10,7 +10,7 @@ from sepmon_calibration.fit import explain_locking
 from sepmon_calibration.trials import NO_ARTIFACT
 from sepmon_dsp.mains import LOCKING_STIMULI, is_locked, locking
 from sepmon_monitor.alarms.board import AlarmBoard, Kind
-from sepmon_monitor.judging.input_watch import INPUT_CHANGED
+from sepmon_monitor.judging.inputs.watch import INPUT_CHANGED
 from sepmon_monitor.judging.tracking import UNEXPLAINED
 
 _FIRST_TRIGGER_S = 5.0

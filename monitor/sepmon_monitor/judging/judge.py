@@ -13,7 +13,8 @@ from sepmon_calibration.trials import NO_ARTIFACT
 from sepmon_dsp.arrays import Floats
 from sepmon_dsp.evidence.scoring import Evidence
 from sepmon_monitor.events import Alarm, PhysiologicalKind, Status
-from sepmon_monitor.judging.input_watch import INPUT_CHANGED, GainWatch, WiringWatch
+from sepmon_monitor.judging.inputs.stimulus import ArtifactWatch
+from sepmon_monitor.judging.inputs.watch import INPUT_CHANGED, InputWatch
 from sepmon_monitor.judging.lower import LowerResponse
 from sepmon_monitor.judging.response import Response
 from sepmon_monitor.judging.rules.amplitude import AmplitudeRule
@@ -22,7 +23,6 @@ from sepmon_monitor.judging.rules.finding import Finding, Moment, brief_trials
 from sepmon_monitor.judging.rules.latency import LatencyRule
 from sepmon_monitor.judging.rules.plain_averages import PlainAverages
 from sepmon_monitor.judging.shown.display import Display
-from sepmon_monitor.judging.stimulus import ArtifactWatch
 from sepmon_monitor.judging.tracking import Tracker
 from sepmon_monitor.settings import AlarmSettings
 
@@ -33,6 +33,7 @@ _FIRST_LOOK_TRIALS, _WARY_TRIALS = 8, 64
 _INPUT_TRIALS = 12
 """A change of the input may have spoilt so many trials before it shows."""
 _UNKNOWN_LEVEL = 0.25
+_VERY_LATE = 1.25
 
 
 @dataclass(frozen=True)
@@ -73,16 +74,15 @@ class Judge:
             self.subcortical = LowerResponse("subcortical", found, channels.subcortical, *shared)
         self._lower = [each for each in (self.peripheral, self.subcortical) if each]
         self._artifact = ArtifactWatch(calibration, channels.cortical)
-        self.gain = GainWatch(calibration)
-        self._leads = sorted({channel for group in channels for channel in group})
-        labels = [montage.labels[channel] for channel in self._leads]
-        self.wiring = WiringWatch(labels, calibration.evidence.span_ms)
+        self.input = InputWatch(calibration, montage, channels)
         self.plain = PlainAverages(calibration, settings)
         self.display = Display(calibration, tracker, settings, averaged)
         self._confirmation = Confirmation(1 - settings.amplitude_drop_percent / 100)
         self._rewinds = 0
         self.unsettled = 0 if averaged else _FIRST_LOOK_TRIALS
         """Trials to go before the judge can say that nothing interferes."""
+        self.averages_past = 0
+        """Where each sweep is an average: how many in a row are plainly past the criterion."""
         self.fallen_trials = 0
         """Trials since the cortical response last left the criteria."""
 
@@ -116,12 +116,15 @@ class Judge:
         if self.subcortical:
             alarm = next((each for each in alarms if each.generator == "subcortical"), None)
             self.subcortical.resume(pathway.subcortical if pathway else None, alarm)
+        self.input.resume(alarms)
         if active.keys() & {"interference", "unexplained", "input_changed"}:
             self.unsettled = _WARY_TRIALS
 
     def use_peaks(self, calibration: SiteCalibration) -> None:
         """Measure by this calibration, which differs at most in its peaks."""
         self.calibration = calibration
+        if self.tracker.trouble:
+            self._look_again()
         self.tracker.use(calibration.candidates)
         self.display = Display(calibration, self.tracker, self.settings, self.averaged)
 
@@ -145,7 +148,7 @@ class Judge:
         )
         self._average(trial)
         kept = self._rules if self.unsettled else self.plain.held
-        findings = [] if self.wiring.suspicious else self._response.decide(moment, kept)
+        findings = [] if self.input.wiring.suspicious else self._response.decide(moment, kept)
         self._follow(findings, score, variance, interval_s)
         for lower in self._lower:
             findings += lower.judge(epoch, screening, moment, lambda: self._calm(interval_s))
@@ -174,26 +177,22 @@ class Judge:
     def _screen(
         self, epoch: Epoch, trial: Floats, screening: Screening, interval_s: float
     ) -> Evidence | str:
-        tracker, before = self.tracker, self.gain.changed or self.wiring.swapped
+        tracker, before = self.tracker, self.input.changed
         if not self.averaged:
-            self.gain.add(trial, tracker.pick(epoch.artifact_uv))
-            if not screening.faults[self._leads].any():
-                self.wiring.add(epoch.samples_uv[self._leads])
-        if not before and (self.gain.changed or self.wiring.swapped):
+            self.input.add(epoch, screening)
+        if self.input.changed and not before:
             self._response.rewind(_INPUT_TRIALS, interval_s)
             self._notice_rewinds()
             for lower in self._lower:
                 lower.rewind(_INPUT_TRIALS, interval_s)
-        if self.gain.blind or self.wiring.swapped:
+        if self.input.blind:
             return INPUT_CHANGED
         broken, troubled = tracker.broken, tracker.trouble
-        tracker.follow(screening.failed | {tracker.channels[row] for row in self.gain.changed})
+        tracker.follow(screening.failed | self.input.left_out)
         if set(broken) - set(tracker.broken):
             self.plain.reset()
         if troubled and broken != tracker.broken:
-            # The interference has to be found again, in the channels that are in use now.
-            self.unsettled = _WARY_TRIALS
-            self.doubt()
+            self._look_again()
         evidence = screening.reason(tracker.channels) or tracker.score(trial)
         if isinstance(evidence, str):
             return evidence
@@ -209,16 +208,31 @@ class Judge:
         Interference in the cortical channels is likely to be in those too. And a cortical response
         that is whole but very late has a subcortical one beneath it, perhaps beyond its window.
         """
-        if self.wiring.suspicious or self.amplitude.active:
-            return not self.wiring.suspicious
-        return not (self.latency.active or self.tracker.trouble) and self._response.trusted(
-            interval_s
-        )
+        tracker = self.tracker
+        if self.input.wiring.suspicious or self.amplitude.active:
+            return not self.input.wiring.suspicious
+        confined = tracker.trouble == "cancelled" and tracker.left_out != tracker.broken
+        if tracker.detector.latency > _VERY_LATE or (tracker.trouble and not confined):
+            return False
+        return self._response.trusted(interval_s)
+
+    def _look_again(self) -> None:
+        """The tracker has started afresh, and has to find the interference again."""
+        self.unsettled = _WARY_TRIALS
+        self.doubt()
 
     def _average(self, trial: Floats) -> None:
-        tracker = self.tracker
         if not self.averaged:
-            self.plain.add(trial, float(tracker.peaks_ms[0] / self.calibration.latencies_ms[0]))
+            self.plain.add(
+                trial, float(self.tracker.peaks_ms[0] / self.calibration.latencies_ms[0])
+            )
+            return
+        shown, smallest = (
+            self.display.average.measure(),
+            1 - self.settings.amplitude_drop_percent / 100,
+        )
+        past = shown and shown.amplitude_ratio is not None and shown.amplitude_ratio < smallest
+        self.averages_past = self.averages_past + 1 if past else 0
 
     def _follow(
         self, findings: list[Finding], score: float, variance: float, interval_s: float

@@ -22,6 +22,7 @@ _LATENCY_DRIFT = 0.04**2 / 60
 """These waves are narrow and often faint, so that cooling would soon slip out from under them."""
 _LARGEST = 2.2
 """A subcortical response that seems larger than this is covered by something else."""
+_DISPUTED_TRIALS = 8
 _INTACT_Z = 2.0
 
 
@@ -46,6 +47,8 @@ class LowerResponse:
         self.rule = AmplitudeRule(fixed, self._tracker.detector, control.evidence)
         self._response = Response(self._tracker, self.rule)
         self._behind_s = 0.0
+        self.disputed = False
+        """It seems past the criterion, at a time when interference may be the cause."""
 
     def resume(self, past: Generator | None, alarm: Alarm | None) -> None:
         level = past.amplitude_ratio if past else 0.25 if alarm else 1.0
@@ -68,6 +71,8 @@ class LowerResponse:
         tracker.judged_s, self._behind_s = epoch.time_s, 0.0
         self._response.add(evidence, moment)
         findings = self._response.decide(moment, calm=calm) if self._alarms else []
+        lasting = self.disputed and self.rule.likely_past and not self.rule.active
+        self.disputed = lasting or self._response.vetoed > _DISPUTED_TRIALS
         return [
             replace(
                 finding, generator="subcortical", channel=self._label,

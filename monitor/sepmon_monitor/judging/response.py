@@ -24,6 +24,8 @@ class Response:
             [amplitude, latency] if latency else [amplitude]
         )
         self._held = 0
+        self.vetoed = 0
+        """Trials in a row in which an alarm was due, but things were not `calm`."""
         self.rewinds = 0
         """How often the latest trials have turned out to be spoilt."""
 
@@ -56,14 +58,13 @@ class Response:
         ]
         proposals = [(rule, found) for rule, found in proposals if self._beyond_doubt(found)]
         if not proposals or (calm and not calm()):
-            self._held = 0
+            raising = any(found.active for _, found in proposals)
+            self._held, self.vetoed = 0, self.vetoed + 1 if raising else 0
             return []
-        rewinds = self.rewinds
-        trusted, watch = self.trusted(moment.interval_s), self._tracker.watch
-        # A response that seems both later and larger is more likely a twitch that has just begun.
-        surged = self._tracker.detector.amplitude > _SURGE * self._amplitude.recent
-        trusted &= not (calm and watch and watch.hinted) and not (
-            surged and moment.brief is not None and any(found.active for _, found in proposals)
+        rewinds, self.vetoed = self.rewinds, 0
+        trusted = self.trusted(moment.interval_s) and not (
+            any(found.active for _, found in proposals)
+            and self._twitch_like(moment, wary=bool(calm))
         )
         trusted |= self._held >= _MOST_HELD_TRIALS
         if not trusted or rewinds != self.rewinds:
@@ -78,6 +79,12 @@ class Response:
     def _clean(self) -> bool:
         watch = self._tracker.watch
         return self._tracker.trouble is None and not (watch and watch.suspicious)
+
+    def _twitch_like(self, moment: Moment, *, wary: bool) -> bool:
+        """A response that should alarm and yet is much larger is more likely a new twitch."""
+        watch, level = self._tracker.watch, self._tracker.detector.amplitude
+        surged = moment.brief is not None and level > _SURGE * self._amplitude.recent
+        return surged or bool(wary and watch and watch.hinted)
 
     def _beyond_doubt(self, finding: Finding) -> bool:
         """A doubtful model ends no alarm, and what cancelling leaves over raises none."""

@@ -68,10 +68,10 @@ def doubts(judge: Judge) -> dict[DoubtKind, str | None]:
     found: dict[DoubtKind, str | None] = dict.fromkeys(
         ("input_changed", "unexplained", "interference")
     )
-    if swapped := judge.wiring.swapped:
+    if swapped := judge.input.wiring.swapped:
         leads = f"of {swapped[0]}" if len(swapped) == 1 else f"{swapped[0]} and {swapped[1]}"
         found["input_changed"] = f"The leads {leads} seem to have been swapped. {_REBASELINE}"
-    elif judge.gain.blind:
+    elif judge.input.gain.blind:
         found["input_changed"] = (
             "The stimulus artefact and the noise have changed size together: the amplifier's gain "
             f"or filter is not the baseline's. {_REBASELINE}"
@@ -90,8 +90,17 @@ def doubts(judge: Judge) -> dict[DoubtKind, str | None]:
             f"The average at {next(iter(judge.plain.held.values()))} is past the criteria, "
             "while other channels disagree. Look for swapped leads or a twitch."
         )
-    elif judge.gain.changed:
-        names = ", ".join(labels[row] for row in judge.gain.changed)
+    elif judge.averages_past > 1 and not judge.amplitude.active:
+        found["unexplained"] = (
+            f"The averages at {judge.calibration.peak_channel} are past the criterion, while the "
+            "filtered response is not. Look for a twitch or swapped leads."
+        )
+    elif judge.subcortical and judge.subcortical.disputed and tracker.trouble:
+        found["unexplained"] = (
+            "The subcortical response seems past the criterion, but interference may be the cause."
+        )
+    elif judge.input.gain.changed:
+        names = ", ".join(labels[row] for row in judge.input.gain.changed)
         found["interference"] = f"The gain of {names} has changed, so it is left out. {_REBASELINE}"
     elif tracker.trouble:
         names = ", ".join(labels[row] for row in tracker.left_out if row not in tracker.broken)
@@ -108,7 +117,8 @@ def caution(judge: Judge, first: First) -> str | None:
     smallest = 1 - judge.settings.amplitude_drop_percent / 100
     peripheral, subcortical = judge.peripheral, judge.subcortical
     reasons = {
-        "The amplitude is probably past the criterion.": judge.amplitude.likely_past,
+        "The amplitude is probably past the criterion.": judge.amplitude.likely_past
+        or judge.averages_past,
         "The latency is probably past the criterion.": judge.latency.likely_past,
         "The subcortical response is probably past the criterion.": subcortical
         and subcortical.small,
@@ -121,7 +131,7 @@ def caution(judge: Judge, first: First) -> str | None:
         ),
         "The response has more than doubled. Make sure that it is no twitch.": detector.amplitude
         > _GROWN,
-        "Interference is being cancelled.": judge.tracker.trouble or judge.gain.changed,
+        "Interference is being cancelled.": judge.tracker.trouble or judge.input.gain.changed,
         "The subcortical response cannot be judged.": subcortical and subcortical.unseen,
     } | dict.fromkeys(judge.calibration.cautions, True)
     return next((reason for reason, holds in reasons.items() if holds), None)

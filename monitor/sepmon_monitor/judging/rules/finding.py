@@ -9,6 +9,8 @@ from sepmon_monitor.settings import AlarmSettings
 
 Reference = Literal["baseline", "recent"]
 
+_MOST_BRIEF = 200
+"""The rules remember only so many trials, within which a change must be able to outlast a dip."""
 LINGERING_S = 10.0
 """A level just past a criterion never gives certainty. It counts once it has stayed so long."""
 
@@ -61,7 +63,7 @@ class Lingering:
 
 def brief_trials(settings: AlarmSettings, interval_s: float) -> int:
     """The most trials that a change can span and still be shorter than `confirm_s`."""
-    return math.ceil(settings.confirm_s / interval_s)
+    return min(math.ceil(settings.confirm_s / interval_s), _MOST_BRIEF)
 
 
 def pace(trials: int | None) -> str:

@@ -51,10 +51,7 @@ class PlainAverages:
         high_pass = smooth(calibration.waveform.high_pass[PRE_MS:].T, calibration.peaks)
         self._filter = high_pass * (model.latest_ms >= _TIMES_MS)
         self._channels = _clear_channels(calibration, model.average_uv @ self._filter)
-        # Beyond 32 channels the baseline is kept as their main mixtures, so the sweeps must be too.
-        mixing = np.linalg.pinv(model.mixtures) @ model.mixtures
-        self._mixing = mixing if len(model.mixtures) == 32 < len(mixing) else np.eye(len(mixing))
-        self._mixing = self._mixing[[channel.row for channel in self._channels]]
+        self._rows = [channel.row for channel in self._channels]
         self._sweeps = np.zeros((_SWEEPS[-1], len(self._channels), WAVEFORM_LENGTH))
         self._latencies: deque[float] = deque(maxlen=_SWEEPS[-1])
         self._count = 0
@@ -63,7 +60,7 @@ class PlainAverages:
 
     def add(self, trial: Floats, latency: float) -> None:
         """`latency` is the response's present latency, as a ratio."""
-        sweep = self._mixing @ np.nan_to_num(trial, posinf=0, neginf=0) @ self._filter
+        sweep = np.nan_to_num(trial[self._rows], posinf=0, neginf=0) @ self._filter
         self._sweeps[self._count % len(self._sweeps)] = sweep
         self._latencies.appendleft(latency)
         self._count += 1
@@ -96,7 +93,7 @@ class PlainAverages:
                 if self._release(average, latencies[0]):
                     self.reset()
                     return []
-                if count > max(_SWEEPS[0], 3 * brief):
+                if count > max(_SWEEPS[0], 3 * brief) or count == _SWEEPS[-1]:
                     for finding in (
                         average.fallen(limit, delay),
                         average.late(self._latest, self._smallest),
