@@ -69,6 +69,16 @@ def place_of(label: str) -> Literal["peripheral", "subcortical"] | None:
     return "peripheral" if any(_LIMB.fullmatch(name) for name in telling) else None
 
 
+def is_scalp_only(label: str) -> bool:
+    """It lies over the cortex, against no ear, neck or limb, and so can carry no lower response."""
+    electrodes = _electrodes(label)
+    lower = (
+        _NECK.fullmatch(name) or _LIMB.fullmatch(name) or name in ("a1", "a2")
+        for name in electrodes
+    )
+    return any(_OVER_CORTEX.fullmatch(name) for name in electrodes) and not any(lower)
+
+
 def hemisphere_of(label: str) -> Literal["left", "right"] | None:
     """The side of a channel with just one electrode over the cortex, off the midline."""
     found = [match for name in _electrodes(label) if (match := _OVER_CORTEX.fullmatch(name))]

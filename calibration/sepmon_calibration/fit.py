@@ -109,7 +109,7 @@ def _check_steady(site: SiteSettings, matched: MatchedFilter, humming: bool) -> 
         return
     raise SepmonError(
         f"The response of site {site.name!r} was not steady: for part of the baseline it {change}. "
-        "Take the baseline while the stimulator runs at one intensity, and the patient is settled."
+        "Throughout a baseline, the stimulus must be constant and the patient settled."
     )
 
 

@@ -19,7 +19,9 @@ _MOST_PHASE_RAD = 1.0
 """A shift by this much of the response's own cycle is about 8% of its latency."""
 
 
-def unsteady(scores: Floats, weights: Floats, *, humming: bool = False) -> tuple[float, float] | None:
+def unsteady(
+    scores: Floats, weights: Floats, *, humming: bool = False
+) -> tuple[float, float] | None:
     """The lower and higher level, against the mean, if the trials' held-out scores hold two.
 
     Where stimuli keep step with the mains, the `humming` makes any response seem to swing.

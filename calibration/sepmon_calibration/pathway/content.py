@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sepmon_calibration.channels import is_scalp_only
 from sepmon_calibration.matched_filter import trial_weights
 from sepmon_calibration.peaks import choose_peaks
 from sepmon_calibration.settings import PeakSettings
@@ -57,6 +58,7 @@ def early_channels(trials: Trials, peaks: tuple[PeakSettings, PeakSettings]) -> 
         own = _LockedEnergy(waveforms - shares[:, None] * waveforms[:, [anchor]], weights, width_ms)
     before = own.of(early)
     lower = own.clear(early) & (before > _CARRIED * after)
+    lower &= [not is_scalp_only(label) for label in trials.labels]
     lower[anchor] &= not anchors.any()
     in_limb = own.of(early & (PERIPHERAL_SHARE * first_ms > _TIMES_MS)) > before / 2
     faint = after < _FAINT * after[anchor] if anchors.any() else lower
@@ -68,6 +70,17 @@ def early_channels(trials: Trials, peaks: tuple[PeakSettings, PeakSettings]) -> 
     labels = np.array(trials.labels)
     groups = lower & in_limb & apart, lower & ~in_limb, apart
     return Content(*(tuple(labels[group].tolist()) for group in groups))
+
+
+def rings(trials: Trials, channel: int, peaks_ms: Floats) -> bool:
+    """Whether a channel's average swings about as much before any response as at the peaks."""
+    waveforms = trials.filtered()[:, [channel], PRE_MS:]
+    energy = _LockedEnergy(waveforms, trial_weights(waveforms), 0.04 * peaks_ms[0])
+    before = (trials.bridge_ms + 5 <= _TIMES_MS) & (PERIPHERAL_SHARE * peaks_ms[0] >= _TIMES_MS)
+    during = (0.9 * peaks_ms[0] <= _TIMES_MS) & (peaks_ms[1] >= _TIMES_MS)
+    if before.sum() < 3 or not energy.clear(before)[0]:
+        return False
+    return bool(energy.of(before)[0] / before.sum() > 0.7 * energy.of(during)[0] / during.sum())
 
 
 class _LockedEnergy:

@@ -10,13 +10,17 @@ from sepmon_calibration.fit import calibrate_site
 from sepmon_calibration.matched_filter import NoResponseError, fit_matched_filter
 from sepmon_calibration.model import Control, SiteCalibration
 from sepmon_calibration.nerves import NERVES, is_cortical, peaks_of, side_of
-from sepmon_calibration.pathway.content import PERIPHERAL_SHARE, Content, early_channels
+from sepmon_calibration.pathway.content import PERIPHERAL_SHARE, Content, early_channels, rings
 from sepmon_calibration.settings import CalibrationSettings, SiteSettings
 from sepmon_calibration.trials import Collector, Trials
 from sepmon_dsp.arrays import Bools, Floats
 from sepmon_dsp.errors import SepmonError
 from sepmon_dsp.grid import LENGTH
 
+_RINGS = (
+    "The baseline swings before the response can begin, as a ringing artefact does. That would be "
+    "taken for the response, and hide its loss. Check the ground and any notch filter."
+)
 _WRONG_SIDE = 1.5
 """An arm's response is on the wrong side once it is this many times larger there."""
 
@@ -43,8 +47,9 @@ def learn_pathway(
             f"Site {site.name!r} shows only waves that come before {peaks_of(site)[0].name}. No "
             "electrode lies over the cortical response, or there is none."
         )
+    scalp = trials.pick(cortical)
     learnt = calibrate_site(
-        trials.pick(cortical), site, montage.sampling_rate_hz, settings,
+        scalp, site, montage.sampling_rate_hz, settings,
         mains_hz=mains_hz, mask=mask, must_be_steady=True, no_peaks=found.subcortical,
     )  # fmt: skip
     warnings = list(learnt.warnings)
@@ -56,7 +61,9 @@ def learn_pathway(
         try:
             return _fit_lower(name, collector.trials(rows), learnt) if rows else None
         except SepmonError as error:
-            warnings.append(f"The {name} response cannot be seen, and is not monitored: {error}.")
+            # A channel that only seemed to carry one is no news to the operator.
+            unseen = f"The {name} response cannot be seen, and is not monitored: {error}."
+            warnings.extend([unseen] if named else [])
             return None
 
     control = lower(
@@ -66,6 +73,8 @@ def learn_pathway(
         "subcortical", channels.subcortical, found.subcortical, declared=bool(site.subcortical)
     )
     cautions = tuple(_wrong_side(learnt))
+    if is_cortical(site) and rings(scalp, learnt.waveform.channel, learnt.latencies_ms):
+        cautions += (_RINGS,)
     return replace(
         learnt, control=control, subcortical=subcortical, cautions=cautions,
         warnings=(*cautions, *warnings),

@@ -1,10 +1,12 @@
 """Describe stimulus-locked interference, so that the matched filter can be made blind to it.
 
-Its time course can be read where the response is not. How much of it lies within the response's
-topography cannot, so there are two safe ways out: to ignore that time course in every channel, or
-to leave out the few channels that it is confined to. Where it varies from trial to trial, it helps
-to ignore its pattern as well as its time course.
+Its time course shows where the response is not. How much of it lies within the response's
+topography is less sure, so there are two safe ways out: to ignore that time course in every
+channel, or to leave out the few channels that it is confined to. Where it varies from trial to
+trial, it helps to ignore its pattern as well as its time course.
 """
+
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -12,31 +14,59 @@ from sepmon_dsp.arrays import Floats
 from sepmon_dsp.evidence.leftover import INTERFERENCE, chance_energy
 from sepmon_dsp.evidence.views import Views
 
+_SIZES = np.linspace(-1, 6, 141)
+_COLOUR = 2.0
 _MOST_COURSES = 3
 _MOST_CHANNELS = 4
 _CARRIES = 0.2
 """A channel carries the response when it has this share of the largest channel's."""
 
 
-def interference_filters(
-    views: Views, mean: Floats, variance: float, level: float, fewest: int
-) -> Floats:
-    """Channel weights (rows) that show a mean view's interference, and none of the response."""
+@dataclass(frozen=True)
+class Fit:
+    """A mean view, explained as the response and some interference."""
+
+    filters: Floats
+    """Channel weights (rows) that show each part of the interference best."""
+    size: float
+    """The response's, as a ratio."""
+    error: float
+    """The standard error of that. It is large where the interference resembles the response."""
+
+
+def count_parts(views: Views, mean: Floats, variance: float, level: float, fewest: int) -> int:
+    """How many time courses the interference in a mean view has."""
     other = mean[:, views.own :]
     if not other.size:
-        return np.asarray(views.spatial[:0])
-    _, sizes, patterns = np.linalg.svd(other, full_matrices=False)
+        return 0
+    energies = np.linalg.svd(other, compute_uv=False) ** 2
     chance = chance_energy(other.shape, variance + views.baseline_error)
-    further = np.sum(sizes[1:] ** 2 > INTERFERENCE / 2 * max(level, 1.0) ** 2 + chance)
-    count = min(max(fewest, int(sizes[0] ** 2 > chance / 2)) + int(further), _MOST_COURSES)
-    return np.asarray(patterns[:count] @ views.spatial[views.own :])
+    further = np.sum(energies[1:] > INTERFERENCE / 2 * max(level, 1.0) ** 2 + chance)
+    return min(max(fewest, int(energies[0] > chance / 2)) + int(further), _MOST_COURSES)
 
 
-def time_courses(signals: Floats, weights: Floats, usual: Floats, trials: int) -> Floats:
+def fit_together(views: Views, mean: Floats, variance: float, response: Floats, parts: int) -> Fit:
+    """Find the size of `response` that leaves of a mean view the most that `parts` courses explain.
+
+    A course that was read only outside the response's topography would be noisy, and would then
+    cancel too little within it. This is total least squares, which has no such bias.
+    """
+    rests = mean + views.known[-1] - _SIZES[:, None, None] * response
+    energies, axes = np.linalg.eigh(np.swapaxes(rests, 1, 2) @ rests)
+    misfits = energies[:, :-parts].sum(axis=1)
+    best = int(np.argmin(misfits))
+    noise = _COLOUR * (variance + views.baseline_error * max(_SIZES[best], 0.5) ** 2)
+    plausible = _SIZES[misfits < misfits[best] + 4 * noise]
+    error = max(
+        np.abs(plausible - _SIZES[best]).max() / 2, np.inf if best in (0, len(_SIZES) - 1) else 0
+    )
+    return Fit(axes[best, :, -parts:].T @ views.spatial, float(_SIZES[best]), float(error))
+
+
+def time_courses(signals: Floats, weights: Floats, usual: Floats) -> Floats:
     """The weighted mean of (trials, courses, ms) less `usual`, without the bands that are noise.
 
-    `usual` is the mean of so many `trials`. Noise left in a course would make it cancel only a
-    part of the interference.
+    Noise left in a course would make it cancel only a part of the interference.
     """
     shares = weights / weights.sum()
     times = np.arange(signals.shape[-1])
@@ -45,7 +75,6 @@ def time_courses(signals: Floats, weights: Floats, usual: Floats, trials: int) -
     spectra = (signals - usual) @ cosines
     mean = np.tensordot(shares, spectra, 1)
     noise = np.tensordot(shares**2, (spectra - mean) ** 2, 1) / (1 - shares @ shares)
-    noise *= 1 + 1 / (trials * shares @ shares)
     nearby = np.abs(np.subtract.outer(times, times)) <= 2
     clarity = mean**2 / (noise + 1e-300) @ (nearby / nearby.sum(axis=0))
     gains = np.where(clarity > 2, 1 - 1 / np.maximum(clarity, 2), 0.01)
@@ -53,31 +82,11 @@ def time_courses(signals: Floats, weights: Floats, usual: Floats, trials: int) -
     return np.asarray(courses / (np.linalg.norm(courses, axis=1, keepdims=True) + 1e-300))
 
 
-def patterns_of(views: Views, change_uv: Floats, courses: Floats, response: Floats) -> Floats:
-    """Each course's size in each channel, from a change in the average, (channels, window ms).
-
-    The rest of that change may follow `response`, the response's own time course.
-    """
-    design = views.band @ np.vstack([courses, response / np.linalg.norm(response)]).T
-    return np.asarray(np.linalg.lstsq(design, views.band @ change_uv.T, rcond=1e-3)[0][:-1])
-
-
-def cancelling_error(
-    views: Views, mean: Floats, variance: float, courses: Floats, cost: float
-) -> float:
-    """The error that ignoring `courses` leaves in the response's size, as a ratio.
-
-    The time course is read outside the response's topography, and its noise is carried inside: by
-    chance, and by making the course cancel too little. So the error is large for faint interference
-    that lies mostly within. `cost` is how many times the variance of a score has grown.
-    """
-    axes, own = np.linalg.qr(views.band @ courses.T)[0].T, views.own
-    # Whether the response is still there is not known.
-    within = max(np.sum((axes @ (mean + lost * views.known[-1])[:, :own]) ** 2) for lost in (0, 1))
-    outside, noise = np.sum((axes @ mean[:, own:]) ** 2) + 1e-300, variance + views.baseline_error
-    by_chance = noise * cost * within / outside
-    too_little = within * (len(mean) / 2 * noise * cost / outside) ** 2
-    return float(np.sqrt(by_chance + too_little + views.model_error**2 * cost))
+def patterns_of(views: Views, rest_uv: Floats, courses: Floats) -> Floats:
+    """Each course's size in each channel, from an average less the response, (channels, ms)."""
+    return np.asarray(
+        np.linalg.lstsq(views.band @ courses.T, views.band @ rest_uv.T, rcond=1e-3)[0]
+    )
 
 
 def confined_to(

@@ -18,6 +18,8 @@ USUAL_LATEST = 1.3
 """A response seldom jumps to a later latency than this. It gets there by cooling, slowly."""
 
 _FINE = 16
+_FLANK = 0.38
+"""A peak's inner flank, as a share of the time between the peaks."""
 _NEGLIGIBLE = 1e-5
 
 
@@ -41,12 +43,12 @@ SHAPES = (
     Shape(stretches=False),
     Shape(gap=0.72),
     Shape(gap=1.25),
-    Shape(gap=1.55),
-    Shape(gap=1.95),
+    Shape(gap=1.5),
+    Shape(gap=1.8),
+    Shape(gap=2.15),
     Shape(gap=1.2, width=1.5),
     Shape(first=0.25),
     Shape(second=0.25),
-    Shape(gap=1.45, first=0.5),
     Shape(gap=1.45, second=0.5),
     Shape(late=0.0),
     Shape(late=2.2),
@@ -123,7 +125,14 @@ class Candidates:
         first, second = self.peaks_ms[rows].T[:, :, None]
         widths = np.array([[self._shape(row).width * self._stretch(row)] for row in rows])
         inside = np.clip(self._times_ms, first, second)
-        between = self.gap_ms * (inside - first) / (second - first)
+        # Peaks that move apart keep their inner flanks, and leave a level stretch between them.
+        flank = np.minimum(_FLANK * self.gap_ms * widths, 0.4 * (second - first))
+        middle = np.clip(inside, first + flank, second - flank)
+        outer = flank / widths
+        between = (inside - middle) / widths + outer
+        between += (
+            (self.gap_ms - 2 * outer) * (middle - first - flank) / (second - first - 2 * flank)
+        )
         return np.asarray(self.first_ms + between + (self._times_ms - inside) / widths)
 
     def _gains(self, rows: np.ndarray) -> Floats:

@@ -7,6 +7,7 @@ itself in a few seconds, so that its mean over a longer time strays less.
 import math
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from sepmon_dsp.arrays import Floats, kernel
 
@@ -29,17 +30,17 @@ _MOST_INFORMATION = 100.0
 def waxing(means: Floats, variances: Floats) -> float:
     """The standard deviation of the swings, as a ratio, from block means and their noise.
 
-    It rests on differences between blocks 4 to 16 s apart, so that a slow fade adds nothing, and
-    it limits the largest of them, so that a single step adds little.
+    It rests on differences between blocks 4 to 16 s apart. Their running median is taken out first,
+    so that a fade or a lasting step adds nothing, and the largest are limited, as dips are.
     """
     if len(means) < 2 * _LAGS[-1]:
         return 0.0
-    level = np.convolve(np.pad(means, _LAGS[-1], "reflect"), np.ones(2 * _LAGS[-1] + 1), "valid")
-    level = np.maximum(level / (2 * _LAGS[-1] + 1), 0.3)
-    steps = np.concatenate([(means[lag:] - means[:-lag]) / level[lag:] for lag in _LAGS]) ** 2 / 2
-    noises = np.concatenate(
-        [(variances[lag:] + variances[:-lag]) / level[lag:] ** 2 for lag in _LAGS]
-    )
+    around = sliding_window_view(np.pad(means, _LAGS[-1], "symmetric"), 2 * _LAGS[-1] + 1)
+    level = np.median(around, axis=1)
+    scale = np.maximum(level, 0.3)
+    swings, variances = (means - level) / scale, variances / scale**2
+    steps = np.concatenate([swings[lag:] - swings[:-lag] for lag in _LAGS]) ** 2 / 2
+    noises = np.concatenate([variances[lag:] + variances[:-lag] for lag in _LAGS])
     typical = np.median(noises) / 2
     weights = 1 / np.maximum(noises, 2 * typical) ** 2
     seen = np.average(np.minimum(steps, 14 * np.median(steps)), weights=weights)

@@ -26,6 +26,7 @@ _HALVES = np.array([4, 6, 8, 12, 16, 24, 32, 48, 64])
 _COLOUR = 1.6
 """The noise along any one direction is taken to be at least this many times the mean."""
 _SCREEN_Z = 1.5
+_TILT = 4.0
 _MISFIT_OF_FIT, _LEAST_MISFIT = 0.6, 0.25
 """A misfit counts from this share of the fitted energy, and this much of the response's."""
 _OVERWHELMING, _OVERWHELMING_OF_FIT = 0.7, 0.2
@@ -123,7 +124,10 @@ class LeftoverTest:
             )
         )
         energy = max(level, 1.0) ** 2
-        outside, within = _interference(other, max(energy / 4, 1.0)), self._misfits(own, energy)
+        # The baseline's noise tilts the response's topography, so that a large one leaks outside.
+        tilt = _TILT * self.views.baseline_error * other.means.shape[-1]
+        least = INTERFERENCE * max(energy / 4, 1.0) + tilt * np.maximum(_common(own.means) - 1, 0)
+        outside, within = _interference(other, least), self._misfits(own, energy)
         return _surest(outside), _surest(within)
 
     def _misfits(self, runs: "_Runs", energy: float) -> Iterator[Leftover]:
@@ -193,8 +197,8 @@ class _Runs:
         return Leftover(float(min(sureness)), 2 * half, overwhelming)
 
 
-def _interference(runs: _Runs, energy: float) -> Iterator[Leftover]:
-    for at in np.flatnonzero(_common(runs.means) > np.maximum(INTERFERENCE * energy, runs.floor)):
+def _interference(runs: _Runs, least: Floats) -> Iterator[Leftover]:
+    for at in np.flatnonzero(_common(runs.means) > np.maximum(least, runs.floor)):
         courses, _, patterns = np.linalg.svd(runs.means[at], full_matrices=False)
         strongest = courses[:, :, :1] * patterns[:, :1]
         yield runs.leftover(at, runs.means[at], strongest, overwhelming=False)

@@ -12,9 +12,14 @@ from sepmon_monitor.events import Hint, Origin
 _SYSTEMIC = "anaesthesia, blood pressure or temperature"
 _ORIGINS: dict[Origin | None, str] = {
     None: "",
-    "peripheral": "The peripheral response changed too: check the stimulator and the limb.",
+    "peripheral": (
+        "The peripheral response changed too: check the stimulator, and the limb's position and "
+        "warmth."
+    ),
     "subcortical": " The subcortical response has changed: look at or below the brainstem.",
-    "cortical": " The subcortical response holds: look to the anaesthesia and the brain.",
+    "cortical": (
+        " The subcortical response holds: the change is in the brain, from anaesthesia or injury."
+    ),
 }
 Limb = tuple[str, str]
 

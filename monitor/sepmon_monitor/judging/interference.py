@@ -1,5 +1,6 @@
 """Watch one response for what its model cannot explain, and cancel what can be cancelled."""
 
+import math
 from collections import deque
 from collections.abc import Callable, Sequence
 
@@ -7,13 +8,13 @@ import numpy as np
 
 from sepmon_dsp.arrays import Floats
 from sepmon_dsp.evidence.cancelling import (
-    cancelling_error,
     confined_to,
-    interference_filters,
+    count_parts,
+    fit_together,
     patterns_of,
     time_courses,
 )
-from sepmon_dsp.evidence.candidates import Candidates
+from sepmon_dsp.evidence.candidates import ON_TIME, Candidates
 from sepmon_dsp.evidence.leftover import MEMORY, SURE_Z, SUSPECT_Z, Leftover, LeftoverTest
 from sepmon_dsp.evidence.model import EvidenceModel
 from sepmon_dsp.evidence.views import Views
@@ -29,19 +30,24 @@ class InterferenceWatch:
 
     def __init__(self, model: EvidenceModel, candidates: Candidates, trials: int) -> None:
         self._model, self._candidates, self._baseline_trials = model, candidates, trials
-        self._baseline_uv, self._response_uv = model.average_uv, model.response_uv
+        self._unmixing = np.linalg.pinv(model.mixtures)
+        # What stays whatever the response does: the far field, and the stimulus artefacts.
+        rest = model.locked[:, model.window] - model.template.T
+        artifacts = rest @ np.linalg.pinv(model.nuisances) @ model.nuisances
+        far_field = (model.template - candidates.template(ON_TIME)).T
+        self._steady_uv = self._unmixing @ (far_field + artifacts)
         self.courses: Floats = model.nuisances[:0]
         """The time courses of the interference, (courses, window ms)."""
         self.patterns: Floats = model.mixtures[:0]
         """The size of each in each channel, (courses, channels)."""
         self.confined: tuple[int, ...] | None = None
         """The few channels that hold all of it, if there are such."""
-        self.average_uv = self._baseline_uv
+        self.average_uv = model.average_uv
         """The mean trial since it began."""
-        self.interference_uv = np.zeros_like(self._baseline_uv)
+        self.interference_uv = np.zeros_like(self.average_uv)
         """Its part of that."""
         self._view: Floats = self.courses
-        self._variance = 0.0
+        self._error = 0.0
         self.misfit: Leftover | None = None
         """What can be neither explained nor cancelled."""
         self.suspicious = False
@@ -62,9 +68,7 @@ class InterferenceWatch:
 
     def error(self, cost: float) -> float:
         """What ignoring the time courses leaves in the level, where it has this `cost`."""
-        if not len(self.courses):
-            return 0.0
-        return cancelling_error(self._test.views, self._view, self._variance, self.courses, cost)
+        return math.hypot(self._error, self._test.views.model_error * cost**0.5)
 
     def latest(self, most: int) -> Floats:
         """The latest trials since the interference began, oldest first."""
@@ -87,8 +91,9 @@ class InterferenceWatch:
         self._test.add(trial)
         self._since += 1
 
-    def review(self, level: float, cancel: Callable[[], Sequence[int]]) -> int:
-        """Test the latest trials. `level` is the size that the response has had lately.
+    def review(self, level: float, row: int, cancel: Callable[[], Sequence[int]]) -> int:
+        """Test the latest trials. `level` is the size that the response has had lately, and
+        `row` its present candidate.
 
         `cancel` is called when the interference has been described afresh. It gives the channels
         that it leaves out, or none if it ignores the time courses. Returns how many trials
@@ -102,7 +107,7 @@ class InterferenceWatch:
             if spoilt:
                 self._since = spoilt
                 self._test.keep(spoilt)
-            self._describe(level, ended=bool(ended))
+            self._describe(level, row, ended=bool(ended))
             channels = cancel()
             self._test.ignore(self.courses[:0] if channels else self.courses, channels)
             other, within = self._test.test(level)
@@ -131,26 +136,25 @@ class InterferenceWatch:
                 return count
         return 0
 
-    def _describe(self, level: float, *, ended: bool) -> None:
+    def _describe(self, level: float, row: int, *, ended: bool) -> None:
         count, self._described = min(self._since, MEMORY), self._since
-        views, window = self._test.views, self._model.window
-        mean, variance = self._test.mean(count)
-        self._view, self._variance = mean, variance
-        # Interference that has just been found is described, however faint it seems.
-        filters = interference_filters(views, mean, variance, level, int(count < _SETTLED_TRIALS))
-        filters = filters[:0] if ended else filters
+        model, views, window = self._model, self._test.views, self._model.window
+        self._view, variance = self._test.mean(count)
         trials, weights = self.latest(count)[::-1], self._test.weights(count)
         self.average_uv = np.tensordot(weights / weights.sum(), trials, 1)
-        self.courses, self.confined = self._model.nuisances[:0], None
-        self.patterns = self._model.mixtures[:0]
-        if len(filters):
-            usual = filters @ self._baseline_uv[:, window]
-            self.courses = time_courses(
-                filters @ trials[:, :, window], weights, usual, self._baseline_trials
-            )
-            sizes = np.linalg.norm(self._response_uv, axis=1)
-            self.confined = confined_to(views, mean, variance, self.courses, sizes)
-            change_uv = (self.average_uv - self._baseline_uv)[:, window]
-            response = self._response_uv[np.argmax(sizes)]
-            self.patterns = patterns_of(views, change_uv, self.courses, response)
-        self.interference_uv[:, window] = self.patterns.T @ self.courses
+        self.courses, self.patterns = self.courses[:0], self.patterns[:0]
+        self.confined, self._error = None, 0.0
+        # Interference that has just been found is described, however faint it seems.
+        fewest = int(count < _SETTLED_TRIALS)
+        if not ended and (parts := count_parts(views, self._view, variance, level, fewest)):
+            response_uv = self._unmixing @ self._candidates.template(row).T
+            response = views.band @ (views.spatial @ response_uv).T
+            fit = fit_together(views, self._view, variance, response, parts)
+            usual = fit.filters @ (fit.size * response_uv + self._steady_uv)
+            self.courses = time_courses(fit.filters @ trials[:, :, window], weights, usual)
+            sizes, self._error = np.linalg.norm(response_uv, axis=1), fit.error
+            self.confined = confined_to(views, self._view, variance, self.courses, sizes)
+            rest_uv = self.average_uv[:, window] - fit.size * response_uv - self._steady_uv
+            self.patterns = patterns_of(views, rest_uv, self.courses)
+        self.interference_uv = np.zeros_like(self.average_uv)
+        self.interference_uv[:, model.window] = self.patterns.T @ self.courses

@@ -36,7 +36,7 @@ class Response:
 
     def add(self, evidence: Evidence, moment: Moment) -> int:
         """Returns the candidate that the trial was read by."""
-        row = self._tracker.update(evidence, moment.elapsed_s)
+        evidence, row = self._tracker.update(evidence, moment.elapsed_s)
         self._amplitude.add(evidence, row, moment, clean=self._clean)
         if self._latency:
             self._latency.add(evidence, moment)

@@ -11,7 +11,7 @@ First = tuple[float | None, float | None]
 """A baseline's amplitude and latency as ratios of the case's first baseline's, where known."""
 
 _SLOWEST_S = 60.0
-_GROWN = 2.2
+_GROWN = 1.8
 _ORIGIN_TRIALS = 5, 200
 _REBASELINE = "Put it right, or take a new baseline."
 
@@ -129,7 +129,7 @@ def caution(judge: Judge, first: First) -> str | None:
         "Against the first baseline, the latency is past the criterion.": (
             first[1] is not None and detector.timeable and first[1] * detector.latency > latest
         ),
-        "The response has more than doubled. Make sure that it is no twitch.": detector.amplitude
+        "The response has grown a lot. Make sure that it is no twitch.": detector.amplitude
         > _GROWN,
         "Interference is being cancelled.": judge.tracker.trouble or judge.input.gain.changed,
         "The subcortical response cannot be judged.": subcortical and subcortical.unseen,

@@ -11,6 +11,7 @@ from sepmon_dsp.evidence.candidates import ON_TIME, Candidates
 from sepmon_dsp.evidence.change import AVERAGE_OUTLIER, LATENCY_DRIFT, OUTLIER, ChangeDetector
 from sepmon_dsp.evidence.leftover import MEMORY
 from sepmon_dsp.evidence.model import EvidenceModel
+from sepmon_dsp.evidence.scatter import Scatter
 from sepmon_dsp.evidence.scoring import Evidence, EvidenceEstimator
 from sepmon_monitor.judging.interference import InterferenceWatch
 
@@ -55,6 +56,7 @@ class Tracker:
             AVERAGE_OUTLIER if averaged else OUTLIER, len(candidates.shapes), latency_drift,
         )  # fmt: skip
         self._levels = deque([(1.0, 1.0)], maxlen=MEMORY)
+        self._scatter = None if averaged else Scatter()
         self._failed: frozenset[int] = frozenset()
         self.broken: tuple[int, ...] = ()
         """Rows of the calibration's channels whose electrodes have failed."""
@@ -113,12 +115,19 @@ class Tracker:
         evidence = estimator.score(trial, self.detector.row)
         return evidence if evidence.variances[ON_TIME] < limit * self._cost else "too noisy"
 
-    def update(self, evidence: Evidence, elapsed_s: float) -> int:
-        """Feed the sequential test. Returns the candidate to read this trial by: it had no say."""
+    def update(self, evidence: Evidence, elapsed_s: float) -> tuple[Evidence, int]:
+        """Feed the sequential test.
+
+        Returns the evidence as it was weighed, and the candidate to read this trial by, in whose
+        choice it had no say.
+        """
         row = self.detector.row if evidence.variances[self.detector.row] < np.inf else ON_TIME
+        usual = evidence.variances[row] + self.model.variability * self.detector.amplitude**2
+        if self._scatter and (excess := self._scatter.excess(evidence.ratios[row], usual)):
+            evidence = Evidence(evidence.ratios, evidence.variances + excess)
         self.detector.update(evidence, elapsed_s)
         self._levels.append((self.detector.amplitude, self._latency))
-        return row
+        return evidence, row
 
     def elapsed_s(self, time_s: float, usual_s: float) -> float:
         """The time since the last judged trial, which this one now becomes."""
@@ -141,7 +150,9 @@ class Tracker:
         if not self.watch or not self.estimator.usable:
             return 0
         blind = self.trouble == "blind"
-        spoilt = self.watch.review(level, partial(self._cancel, self.watch, level))
+        spoilt = self.watch.review(
+            level, self.detector.row, partial(self._cancel, self.watch, level)
+        )
         # It may have begun well before it showed.
         return 0 if blind else 2 * spoilt
 

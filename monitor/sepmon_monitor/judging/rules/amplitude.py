@@ -25,11 +25,11 @@ _RECOVERY_MARGIN = 0.1
 _LINGERING_MARGIN, _LINGERING_CERTAINTY = 0.15, 0.995
 _LINGERING_FOR_WAXING_S = 700.0
 """Times the variance of the swings, this is how long it takes for them to average out."""
-_QUICK_S, _SLOW_S = 20.0, 60.0
+_QUICK_S, _SLOW_S = 12.0, 60.0
 _FASTEST_RATE = 0.2
 """However far apart trials are, a level rests on several of them."""
 _LEAST_PLATEAU = 0.12
-"""Below this, a response that is in alarm has nothing left to lose."""
+"""A response that is in alarm must lose this much of the baseline's size to alarm again."""
 _PLATEAU_Z, _PLATEAU_TRIALS = 3.5, 300
 _REWIND = 256
 
@@ -151,7 +151,7 @@ class AmplitudeRule:
                 message = f"Amplitude has recovered to {detector.amplitude:.0%} of baseline."
                 return Finding("amplitude_drop", False, message)
         # A response that has settled at a low level can still be lost, and that must be heard.
-        limit = self._smallest * self._plateau
+        limit = min(self._smallest * self._plateau, self._plateau - _LEAST_PLATEAU)
         certainty = CERTAINTY if moment.brief is None else 0.5
         further = self._plateau > _LEAST_PLATEAU and detector.smaller_than(limit) > certainty
         if further and self._lasted(self._plateau, limit, -1.0, moment):

@@ -67,7 +67,7 @@ class LatencyRule:
         if self.active:
             limit = self._latest * self._reference_ratio
             if self._seems_back and ((self._back and waited) or self._lasted(limit + 0.05, moment)):
-                message = f"Latency has recovered to {detector.latency - 1:+.0%} of baseline."
+                message = f"Latency has recovered, to {detector.latency - 1:+.0%} against baseline."
                 return Finding("latency_increase", False, message)
             return None
         sure = detector.later_than(self._latest * level) > _CERTAINTY
