@@ -30,7 +30,7 @@ _TILT = 4.0
 _MISFIT_OF_FIT, _LEAST_MISFIT = 0.6, 0.25
 """A misfit counts from this share of the fitted energy, and this much of the response's."""
 _OVERWHELMING, _OVERWHELMING_OF_FIT = 0.7, 0.2
-_INVERTED = 1.04
+_INVERTED, _PERHAPS_INVERTED = 1.04, 0.95
 _SURGE = 1.8
 _LIKENESS, _ERRORS = 0.015, 2.5
 """A surge may differ from the baseline's average by this share, and so many times its error."""
@@ -149,6 +149,8 @@ class LeftoverTest:
         upside_down = np.tile(self._forms[-1].reshape(runs.means.shape[2:]), (2, 1, 1))
         for at in np.flatnonzero(inverted.all(axis=1)):
             yield runs.leftover(at, runs.means[at], upside_down, overwhelming=True)
+        if fits[0, :, -1].sum() > max(_PERHAPS_INVERTED * sizes[0].sum(), energy**0.5):
+            yield Leftover((SUSPECT_Z + SURE_Z) / 2, 2 * int(runs.halves[0]), overwhelming=True)
 
         # A response may double within seconds, but then keeps its shape exactly. A twitch does not.
         rest = (flat - (flat @ self._usual)[..., None] * self._usual).reshape(runs.means.shape)

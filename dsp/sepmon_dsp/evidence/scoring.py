@@ -83,6 +83,7 @@ class EvidenceEstimator:
         room = self._valid.stop - len(model.template)
         self._slides = np.arange(self._valid.start, room + 1, _SLIDE_MS)
         self._residuals = np.empty((32, len(keep), LENGTH))
+        self._previous = np.zeros(LENGTH * len(keep), dtype=np.float32)
         self._stored = self._stale = 0
         self._row = -1
         # The recent noise against the model's: along the present filter, across all frequencies,
@@ -140,7 +141,7 @@ class EvidenceEstimator:
         ratios, noise, slow_noise = _score(
             trial, self._mixtures, self._filters, self._weights, self._probes, self._template,
             self._start, self._slides, self._locked, self._average, probed,
-            self._roughness, self._recent, self._residuals[self._stored],
+            self._roughness, self._recent, self._previous, self._residuals[self._stored],
         )  # fmt: skip
         self._stored += 1
         # A burst of slow waves, as at induction, is noise to the broad candidates above all.
@@ -231,6 +232,7 @@ def _score(
     variances: Floats,
     roughness: Floats,
     recent: Floats,
+    previous: Floats32,
     residual: Floats,
 ) -> tuple[Floats, float, float]:
     """The scores, and this trial's noise along both `probes`, as multiples of `variances`."""
@@ -272,7 +274,11 @@ def _score(
             # In a clean trial even the late waves, which the template leaves out, would show.
             local = min(local, _slide(present, samples, departure, average, 0, slides))
         local /= variance
-        slow = _slide(probes[1], samples, departure, template, start, slides) / variances[1]
+        # A response that has broadened is no slow noise: it cancels between two trials.
+        unlocked = _slide(probes[1], samples - previous, 0.0, template, start, slides)
+        slow = min(_slide(probes[1], samples, departure, template, start, slides), unlocked)
+        slow /= variances[1]
+    previous[:] = samples
 
     burst = rough / recent[1]
     for index, value in enumerate((local, rough, slow)):

@@ -85,6 +85,11 @@ def test_a_changed_filter_and_swapped_leads_are_technical_alarms(change):
     assert case.status.status == "not_judged" or case.status.caution
 
 
+def test_a_lone_channel_that_is_inverted_is_not_taken_for_a_late_response():
+    case = Case(SwappedLeads(5, "Cz"), patient=ONE_CHANNEL).until(14)
+    assert (case.raised(), case.status.status) == (["unexplained"], "not_judged")
+
+
 def test_a_site_that_rejects_most_of_its_trials_is_at_least_in_caution():
     case = Case(*(Cautery(3 + 1.2 * burst, 0.5) for burst in range(12))).until(16)
     assert case.status.rejected > 0.45 * (case.status.trials - 15)

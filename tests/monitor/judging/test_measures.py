@@ -28,13 +28,14 @@ def test_a_peak_that_falls_alone_is_reported_as_falling_alone(wave):
     assert case.status.level.amplitude_ratio == pytest.approx(swing, abs=0.15)
 
 
-def test_a_later_second_peak_is_reported_and_is_no_latency_increase():
-    script = WaveChange(2, "P37", latency=1.04), WaveChange(2, "N45", latency=1.15)
+@pytest.mark.parametrize(("second", "within_ms"), [(1.15, 1.5), (1.21, 2.0)])
+def test_a_later_second_peak_is_reported_and_is_no_latency_increase(second, within_ms):
+    script = WaveChange(2, "P37", latency=1.04), WaveChange(2, "N45", latency=second)
     case = Case(*script).until(20)
     assert (case.raised(), case.status.status) == ([], "normal")
     assert case.status.level.latency_ratio == pytest.approx(1.04, abs=0.025)
     truth = true_peaks(case, "latency_ms", 20)
-    assert mean_peaks(case, "latency_ms", 8) == pytest.approx(truth, abs=1.5)
+    assert mean_peaks(case, "latency_ms", 8) == pytest.approx(truth, abs=within_ms)
 
 
 def test_cooling_by_half_is_a_latency_increase_and_nothing_else():

@@ -175,6 +175,14 @@ def test_a_loss_is_seen_with_the_neck_among_the_cortical_channels(lasting, shown
     assert [(a.kind, a.shown_by) for a in alarms(case.events)] == [("amplitude_drop", shown_by)]
 
 
+def test_sweeps_from_before_a_loss_do_not_end_the_alarm_that_an_average_raised():
+    twitch = Twitch(0, 30, 42, channel="Cv5-Fz")
+    calibration = with_every_channel_cortical(twitch)
+    case = Case(twitch, ResponseChange(30, 0), patient=CLINICAL, calibration=calibration)
+    assert case.until(58).statuses(after_s=41) == {"alarm"}
+    assert [alarm.shown_by for alarm in alarms(case.events)] == ["CPz-Fz"]
+
+
 SHARING = [{"name": name, "nerve": "tibial", "trigger": "artifact"} for name in ("left", "right")]
 
 

@@ -100,6 +100,8 @@ class PlainAverages:
                     ):
                         if finding:
                             found.setdefault(finding.kind, finding)
+        if found.keys() - self.held.keys():
+            self.reset()  # Sweeps from before the change must not pass for a recovery.
         for kind, finding in found.items():
             self.held.setdefault(kind, finding.shown_by or "")
         return list(found.values())
