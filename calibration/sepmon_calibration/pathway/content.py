@@ -64,9 +64,10 @@ def early_channels(trials: Trials, peaks: tuple[PeakSettings, PeakSettings]) -> 
     faint = after < _FAINT * after[anchor] if anchors.any() else lower
     apart = lower & (in_limb & (before > after) | faint | (before > 4 * after))
     # A channel that shares the reference of the cortical ones may be what cancels its noise.
-    kept = ~(apart & in_limb)
+    # One whose own response would outweigh the cortical one is not worth that.
+    kept = ~(apart & (in_limb | (before > energy.of(whole)[anchor])))
     if anchors.any() and energy.clarity(shares, ~apart) < _WORTH * energy.clarity(shares, kept):
-        apart &= in_limb
+        apart = ~kept
     labels = np.array(trials.labels)
     groups = lower & in_limb & apart, lower & ~in_limb, apart
     return Content(*(tuple(labels[group].tolist()) for group in groups))

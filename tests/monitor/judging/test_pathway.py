@@ -74,6 +74,14 @@ def test_each_response_is_timed_by_the_wave_that_names_it(name, level):
     assert reported_ms == pytest.approx(true_ms(case, level), abs=1)
 
 
+def test_a_neck_channel_that_would_outweigh_a_weak_cortical_response_is_set_apart():
+    wiring = Head.wired(["CP4-Fz", "Cv5-Fz", "CPz-Fz", "CP3-Fz"])
+    patient = replace(ARM, electrodes=wiring, anonymous=True, cortical=0.4, subcortical=3.0)
+    case = Case(ResponseChange(3, 0.3), patient=patient).until(36)
+    assert "Ch2" not in case.monitor.calibration.sites[0].labels
+    assert generators(case) == ["cortical"]
+
+
 def test_declared_channels_are_used_as_declared():
     site = {"name": SITE, "nerve": "tibial", "trigger": "S  1"}
     site |= {"channels": ["Ch1"], "subcortical": ["Ch3"], "peripheral": ["Ch4"]}
