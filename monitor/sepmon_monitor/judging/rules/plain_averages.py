@@ -23,7 +23,8 @@ _SWEEPS = (16, 48, 128, 384)
 _MOST_CHANNELS = 12
 _CLEAR_Z = 7.0
 """A channel is watched if its baseline stands this far above the noise in that average."""
-_SURE_Z = 3.0
+_SURE_Z = 4.0
+"""Every channel is tested every second, so that three standard errors would come by chance."""
 _BACK_Z = 1.5
 _LATENCY_MARGIN = 0.02
 _MOST_SMEAR = 0.06
